@@ -4,9 +4,10 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import growth, radar, readers, records, rivals, service, wideband
+from benchmarks.speed import growth, music, radar, readers, records, rivals, service, wideband
 
 PARTS = {
+    "music": music.report,
     "rivals": rivals.report,
     "growth": growth.report,
     "recordings": growth.report_recordings,

@@ -4,11 +4,11 @@ import itertools
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar, Unpack
+from typing import Any, Protocol, TypeVar, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -27,6 +27,7 @@ from sercom.types import DataKind, Numbers
 from sercom.validation import validate
 
 Item = TypeVar("Item")
+Item_co = TypeVar("Item_co", covariant=True)
 
 # Enough items that handing them to a thread costs little beside solving them.
 _LONGEST_RUN = 16
@@ -51,7 +52,7 @@ def estimate_batch(
     """
     kind, data = one_input(snapshots, covariance, signal)
     batch = Batch(validate(BatchSettings, {"array": array, **fields}), kind, data)
-    return list(batch.tracked(on_all_cores(batch.run, len(batch), Deadline())))
+    return list(batch.tracked(on_all_cores(batch, Deadline())))
 
 
 class Batch:
@@ -66,9 +67,21 @@ class Batch:
         else:
             _check_stack(settings, kind, data, limits)
         self._pipelines = [Pipeline(request, kind, limits) for request in self._requests]
+        self._shortcut = None if settings.is_record else self._pipelines[0].shortcut()
+        self.longest_run = _LONGEST_RUN if self._shortcut is None else self._shortcut.longest_stack(data[0].size)
 
     def __len__(self) -> int:
         return len(self._parts) * len(self._requests)
+
+    def run_clear(self, indices: range, deadline: Deadline) -> dict[int, Result]:
+        """Those of up to `longest_run` items that need no `run` of their own."""
+        if self._shortcut is None or isinstance(self._parts, Windows):
+            return {}
+        try:
+            return self._shortcut.run(self._parts[indices.start : indices.stop], indices.start, deadline)
+        except InputError:
+            # Each item gets it from its own run.
+            return {}
 
     def run(self, index: int, deadline: Deadline) -> Result | SercomError:
         part, band = divmod(index, len(self._requests))
@@ -167,17 +180,33 @@ def _in_order(runs: Iterable[Future[list[Item]]], ahead: int) -> Iterator[Item]:
         yield from waiting.popleft().result()
 
 
-def on_all_cores(run: Callable[[int, Deadline], Item], count: int, deadline: Deadline) -> Iterator[Item]:
-    """`run` for each index, in order. Leaving early, as on Ctrl-C, cancels `deadline` to stop the rest."""
-    cores = usable_cores()
-    length = max(min(count // (4 * cores), _LONGEST_RUN), 1)
+class Runnable(Protocol[Item_co]):
+    longest_run: int
 
-    def run_from(start: int) -> list[Item]:
-        return [run(index, deadline) for index in range(start, min(start + length, count))]
+    def __len__(self) -> int: ...
+
+    def run_clear(self, indices: range, deadline: Deadline) -> Mapping[int, Item_co]: ...
+
+    def run(self, index: int, deadline: Deadline) -> Item_co: ...
+
+
+def runs_of(batch: Runnable[Item], threads: int) -> Iterator[range]:
+    """Several for each thread, so that they end together."""
+    length = max(min(len(batch) // (4 * threads), batch.longest_run), 1)
+    return (range(start, min(start + length, len(batch))) for start in range(0, len(batch), length))
+
+
+def on_all_cores(batch: Runnable[Item], deadline: Deadline) -> Iterator[Item]:
+    """Every item, in order. Leaving early, as on Ctrl-C, cancels `deadline` to stop the rest."""
+    cores = usable_cores()
+
+    def solve(indices: range) -> list[Item]:
+        clear = batch.run_clear(indices, deadline)
+        return [clear[index] if index in clear else batch.run(index, deadline) for index in indices]
 
     with ThreadPoolExecutor(cores) as threads:
         try:
-            yield from _in_order((threads.submit(run_from, start) for start in range(0, count, length)), 4 * cores)
+            yield from _in_order((threads.submit(solve, run) for run in runs_of(batch, cores)), 4 * cores)
         except BaseException:
             deadline.cancel()
             raise

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from sercom.api import ArraySpec, CaptureFields, one_input
 from sercom.deadline import Deadline
 from sercom.errors import InputError
-from sercom.fit.channels import quiet_channels
+from sercom.fit.channels import are_quiet
 from sercom.limits import UNLIMITED, Limits
 from sercom.observe.intake import Intake
 from sercom.observe.samples import Samples
@@ -266,7 +266,7 @@ def _common_wave(coherence: Complex, deadline: Deadline) -> Complex:
 def _live_channels(shares: Real, white: WhiteCovariance) -> Flags:
     """A channel far quieter or less coherent than the rest must prove that it holds the source at all."""
     suspect = shares <= 0.1 * np.median(shares)
-    suspect[quiet_channels(white.matrix)] = True
+    suspect[np.flatnonzero(are_quiet(white.matrix.diagonal().real)).tolist()] = True
     proven = (white.snapshots - 1) * np.log1p(-shares) < math.log(_CHANCE)
     return proven | ~suspect
 

@@ -29,6 +29,7 @@ from sercom.report.sources import with_bearings
 from sercom.report.waveforms import with_waveforms
 from sercom.request.settings import Settings
 from sercom.result import Result
+from sercom.shortcut import Shortcut
 from sercom.types import DataKind, Numbers
 
 
@@ -59,6 +60,13 @@ class Pipeline:
     def run(self, data: Numbers, deadline: Deadline) -> Result:
         result = self.explain(self.observe(data, deadline), data, deadline)
         return with_bearings(result, self._settings.heading_deg)
+
+    def shortcut(self) -> Shortcut | None:
+        """For many items at once, where this request has one."""
+        if (view := self._screen.whole) is None:
+            return None
+        parts = self._settings, self._kind, self._observer.intake, view, self._choice, list(self._ignored)
+        return shortcut if (shortcut := Shortcut(*parts, as_published=self._as_published)).applies() else None
 
     def observe(
         self, data: Numbers, deadline: Deadline, past: Observation | None = None, forgetting: float = 0.0
@@ -105,7 +113,7 @@ class Pipeline:
         if self._as_published and noise is not None and isinstance(subject.data, WhiteCovariance):
             found = unfitted(subject.data, subject.view, noise)
         else:
-            found = explain(subject, deadline, spectra.start(noise), noise, asked)
+            found = explain(subject, deadline, functools.partial(spectra.start, noise), noise, asked)
         if observation.distortion:
             found = found.doubting(harmonics(found, observation.only(subject.rows).covariance, observation.distortion))
         if screened.dependence and not screened.dependence.dropped:

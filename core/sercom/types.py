@@ -1,7 +1,7 @@
 """Names for the array and literal types that the library passes around."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,3 +18,6 @@ Layout = Literal["sensors_first", "sensors_last"]
 
 Snapshots = Callable[[], Iterable[Complex]]
 """Gives the snapshots afresh, as consecutive blocks of sensors × snapshots."""
+
+Number = TypeVar("Number", float, Real)
+"""One, or an array of them."""

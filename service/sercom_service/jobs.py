@@ -88,19 +88,22 @@ class BatchJob:
             raise InputError("A DCA1000 capture is already cut into frames. Remove 'window_s' and 'bands_hz'.", "/raw")
         request, kind, self._recording = _load(request, files, limits, deadline, notices, batch=not request.is_record)
         self._batch, self._deadline = Batch(request, kind, self._recording.data, limits), deadline
-        self.has_tracks = request.track
+        self.has_tracks, self.longest_run = request.track, self._batch.longest_run
 
     def __len__(self) -> int:
         return len(self._batch)
 
     def __iter__(self) -> Iterator[Result | Failure]:
-        return self.tracked(on_all_cores(self.run, len(self), self._deadline))
+        return self.tracked(on_all_cores(self, self._deadline))
 
     def run_on(self, executor: Executor) -> Iterator[Result | Failure]:
         return self.tracked(itertools.starmap(self._item, enumerate(self._batch.run_on(executor, self._deadline))))
 
     def tracked(self, items: Iterable[Result | Failure]) -> Iterator[Result | Failure]:
         return self._batch.tracked(items)
+
+    def run_clear(self, indices: range, deadline: Deadline) -> dict[int, Result | Failure]:
+        return {index: self._item(index, result) for index, result in self._batch.run_clear(indices, deadline).items()}
 
     def run(self, index: int, deadline: Deadline) -> Result | Failure:
         """With no tracks yet, since those need the items in order."""

@@ -22,9 +22,10 @@ from sercom.array.view import View
 from sercom.batch import usable_cores
 from sercom.deadline import Deadline
 from sercom.errors import InputError
+from sercom.fit.covariance.explain import explain
 from sercom.fit.covariance.fitter import NO_SPECTRUM, Fitter
-from sercom.fit.explanation import Freed
 from sercom.limits import UNLIMITED
+from sercom.matching.span import LEAST_SENSORS
 from sercom.methods import registry
 from sercom.observe.white import WhiteCovariance
 from sercom.request.settings import Settings
@@ -83,8 +84,8 @@ class WarmUp(threading.Thread):
             return
         _log.info("compiling", extra={"fields": {"stage": stage}})
         quiet = subprocess.DEVNULL
-        # The solver and the fit share little code, so two cores can compile them side by side.
-        for part in ["solver", "fit"] if stage == "default" and usable_cores() > 1 else [stage]:
+        # What clear data needs and the whole fit share little code, so two cores can compile them side by side.
+        for part in ["clear", "fit"] if stage == "default" and usable_cores() > 1 else [stage]:
             command = [sys.executable, "-P", "-m", __name__, part]
             # In a process group of its own it misses Ctrl-C, which would look like such a failure.
             self._compilers.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, process_group=0))
@@ -133,20 +134,20 @@ def _run(stage: str) -> None:
             # Not every method takes every kind of data.
             if stage == "default":
                 raise
+    if stage != "default":
+        list(jobs.BatchJob({"array": _LINE, "snapshots": _snapshots(40)[None]}, {}, UNLIMITED, Deadline()))
 
 
-def _run_solver() -> None:
-    told = {"array": _LINE, "snapshots": _snapshots(40), "noise_power": 0.02, "num_sources": 2, "refine": False}
-    jobs.estimate(told, {}, UNLIMITED, Deadline())
+def _run_clear() -> None:
+    jobs.estimate({"array": _LINE, "snapshots": _snapshots(40)}, {}, UNLIMITED, Deadline())
 
 
 def _run_fit() -> None:
-    settings, snapshots = validate(Settings, {"array": _LINE}), _snapshots(40)
-    view, white = (
-        View(settings, settings.grid, np.arange(_SENSORS), UNLIMITED),
-        WhiteCovariance(snapshots @ snapshots.conj().T, 40),
-    )
-    Fitter(white, view, NO_SPECTRUM, None, Deadline()).search(Freed.NOTHING)
+    settings = validate(Settings, {"array": _LINE})
+    view = View(settings, settings.grid, np.arange(_SENSORS), UNLIMITED)
+    for count in (4, 40):
+        white = WhiteCovariance((snapshots := _snapshots(count)) @ snapshots.conj().T, count)
+        explain(Fitter(white, view, NO_SPECTRUM, None, Deadline()), None, None)
 
 
 def _default_requests() -> Iterator[dict[str, Any]]:
@@ -158,6 +159,8 @@ def _default_requests() -> Iterator[dict[str, Any]]:
     }
     yield {"array": _LINE, "snapshots": snapshots}
     yield {"array": _LINE, "snapshots": snapshots[:, :1]}
+    # A loud receiver takes the whole fit.
+    yield {"array": _LINE, "snapshots": snapshots + 0.2 * np.eye(_SENSORS)[:, :1] * snapshots[:1, ::-1]}
     yield {"array": circle, "snapshots": snapshots, "grid": sky}
 
 
@@ -169,6 +172,11 @@ def _other_requests() -> Iterator[dict[str, Any]]:
     }
     yield narrow | {"refine": False, "include_waveforms": True}
     yield narrow | {"array": _LINE | {"elements": {"pattern": "cardioid", "azimuth_deg": 90}}}
+    yield {
+        "array": {"type": "ula", "sensors": LEAST_SENSORS},
+        "covariance": np.eye(LEAST_SENSORS) + 1,
+        "num_snapshots": 1000,
+    }
     for name in registry.BUILT_IN:
         yield narrow | {"method": name}
     yield {"array": _LINE, "signal": _snapshots(512), "sample_rate_hz": 1e3, "frequency_hz": 1e4}
@@ -183,4 +191,4 @@ def _snapshots(count: int) -> Complex:
 
 if __name__ == "__main__":
     for part in ["default", "others"] if sys.argv[1] == "all" else sys.argv[1:]:
-        {"solver": _run_solver, "fit": _run_fit}.get(part, functools.partial(_run, part))()
+        {"clear": _run_clear, "fit": _run_fit}.get(part, functools.partial(_run, part))()

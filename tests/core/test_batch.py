@@ -32,11 +32,27 @@ def test_a_fault_of_the_whole_request_raises(fields):
         sercom.estimate_batch(sercom.ula(6), **fields)
 
 
+class Items:
+    longest_run = 16
+
+    def __init__(self, solve, count):
+        self.solve, self.count = solve, count
+
+    def __len__(self):
+        return self.count
+
+    def run_clear(self, indices, deadline):
+        return {}
+
+    def run(self, index, deadline):
+        return self.solve(index)
+
+
 def test_items_run_side_by_side_and_leaving_cancels_the_rest(monkeypatch):
     monkeypatch.setattr(batch, "usable_cores", lambda: 2)
     both, deadline = threading.Barrier(2, timeout=60), Deadline()
-    assert sorted(batch.on_all_cores(lambda *_: both.wait(), 2, deadline)) == [0, 1]
-    items = batch.on_all_cores(lambda index, _: index, 1000, deadline)
+    assert sorted(batch.on_all_cores(Items(lambda _: both.wait(), 2), deadline)) == [0, 1]
+    items = batch.on_all_cores(Items(lambda index: index, 1000), deadline)
     assert next(items) == 0
     items.close()
     assert deadline.remaining_s == 0

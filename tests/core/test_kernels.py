@@ -55,7 +55,7 @@ def test_quadratic_forms_over_a_grid(random, positions, by_lags):
     steering = steering_of(positions)
     half = gaussian(random, len(positions), len(positions))
     matrix, waves = half + half.conj().T, steering.matrix
-    assert bool(len(steering.dictionary.lags)) == by_lags
+    assert bool(len(steering.dictionary.line.places)) == by_lags
     np.testing.assert_allclose(waves, steering.towards(steering.grid.angles), atol=1e-12)
     expected = np.einsum("md,mn,nd->d", waves.conj(), matrix, waves).real
     np.testing.assert_allclose(quadratic_forms(steering.dictionary, matrix), expected, atol=1e-10)

@@ -3,16 +3,16 @@
 import itertools
 import math
 import weakref
-from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sercom.array.antennas import Antennas
-from sercom.array.geometry import INDISTINGUISHABLE, Geometry
+from sercom.array.geometry import INDISTINGUISHABLE, Geometry, short_baselines, shortest_turn
 from sercom.array.peaks import highest_peaks
 from sercom.array.response import AZIMUTH, respond_in_bins
 from sercom.array.steering import Steering
-from sercom.types import Real
+from sercom.kernels.jit import kernel
+from sercom.types import Indices, Real
 
 Direction = tuple[float, float]
 """Azimuth and elevation, in radians."""
@@ -24,29 +24,23 @@ DEAF = 0.01
 _ORDERS = {1: 1024, 2: 32, 3: 8}
 _SAME_RADIANS = 1e-4
 
-_lattices: "weakref.WeakKeyDictionary[Geometry, _Lattice]" = weakref.WeakKeyDictionary()
+_lattices: "weakref.WeakKeyDictionary[Geometry, tuple[Real, Real, float]]" = weakref.WeakKeyDictionary()
 
 
 def aliases_of(steering: Steering, azimuth: float, elevation: float) -> list[Direction]:
     shape = steering.shape
     if not isinstance(shape, Geometry):
         return _measured_aliases(steering, azimuth)
-    lattice = _lattices.get(shape) or _lattices.setdefault(shape, _Lattice(shape))
-    if shape.dimensions == 1:
-        images = lattice.around_a_line(azimuth, elevation, AZIMUTH in steering.grid.axes)
-    else:
-        images = lattice.over_the_sphere(azimuth, elevation)
-    found = [(azimuth, elevation)]
-    for across, up in images:
-        for other_across, other_up in found:
-            apart = math.remainder(across - other_across, math.tau) * math.cos(up)
-            if -_SAME_RADIANS < apart < _SAME_RADIANS and -_SAME_RADIANS < up - other_up < _SAME_RADIANS:
-                break
-        else:
-            found.append((across, up))
-            if len(found) > MOST_ALIASES:
-                break
+    found = [(azimuth, elevation), *map(tuple, images_of(steering, np.array([[azimuth, elevation]]))[0].tolist())]
     return _heard_alike(shape.antennas, found) if shape.antennas and len(found) > 1 else found[1:]
+
+
+def images_of(steering: Steering, angles: Real) -> tuple[Real, Indices]:
+    """What a geometry alone cannot tell from each of many directions, one after another; and where each one's end."""
+    shape = steering.shape
+    assert isinstance(shape, Geometry)
+    lattice = _lattices.get(shape) or _lattices.setdefault(shape, _lattice_of(shape))
+    return _images_of_each(*lattice, AZIMUTH in steering.grid.axes, np.ascontiguousarray(angles))
 
 
 def _heard_alike(antennas: Antennas, images: list[Direction]) -> list[Direction]:
@@ -56,73 +50,86 @@ def _heard_alike(antennas: Antennas, images: list[Direction]) -> list[Direction]
     return list(itertools.compress(images[1:], kept[1:]))
 
 
-class _Lattice:
-    """The shifts of the direction vector, within the array's span, that turn every sensor by whole turns."""
+def _lattice_of(geometry: Geometry) -> tuple[Real, Real, float]:
+    """Its axes; the shifts of the direction vector along them that turn every sensor by whole turns; and a slack."""
+    dimensions = geometry.dimensions
+    # A lobe just past the edge of visible space still has its flank inside.
+    slack = min(math.sqrt(1 - INDISTINGUISHABLE) / (2 * math.pi * geometry.extents[0]), 0.1)
+    positions = geometry.positions @ geometry.axes[:dimensions].T
+    baselines = short_baselines(positions)
+    reach = np.minimum((2 + slack) * np.linalg.norm(baselines, axis=1), _ORDERS[dimensions]).astype(int)
+    orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in reach))), dtype=np.float64)
+    shifts = orders @ np.linalg.pinv(baselines).T
+    # Positions that are only nearly on a lattice move each lobe slightly; one least-squares step finds it.
+    turns = (positions - positions[0]) @ shifts.T
+    shifts -= (np.linalg.pinv(positions) @ (turns - turns.round())).T
+    pattern = np.abs(respond_in_bins(positions @ shifts.T, np.ones((1, 1)))[0].mean(axis=0)) ** 2
+    lengths = np.linalg.norm(shifts, axis=1)
+    kept = np.flatnonzero((pattern >= INDISTINGUISHABLE) & (lengths <= 2 + slack))
+    return geometry.axes, shifts[kept[np.argsort(lengths[kept])]], float(slack)
 
-    def __init__(self, geometry: Geometry) -> None:
-        dimensions = geometry.dimensions
-        self._axes: list[list[float]] = geometry.axes.tolist()
-        self._dimensions = dimensions
-        # A lobe just past the edge of visible space still has its flank inside.
-        self._slack = min(math.sqrt(1 - INDISTINGUISHABLE) / (2 * math.pi * geometry.extents[0]), 0.1)
-        positions = geometry.positions @ geometry.axes[:dimensions].T
-        baselines = _short_baselines(positions)
-        reach = np.minimum((2 + self._slack) * np.linalg.norm(baselines, axis=1), _ORDERS[dimensions]).astype(int)
-        orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in reach))), dtype=np.float64)
-        shifts = orders @ np.linalg.pinv(baselines).T
-        # Positions that are only nearly on a lattice move each lobe slightly; one least-squares step finds it.
-        turns = (positions - positions[0]) @ shifts.T
-        shifts -= (np.linalg.pinv(positions) @ (turns - turns.round())).T
-        pattern = np.abs(respond_in_bins(positions @ shifts.T, np.ones((1, 1)))[0].mean(axis=0)) ** 2
-        lengths = np.linalg.norm(shifts, axis=1)
-        kept = np.flatnonzero((pattern >= INDISTINGUISHABLE) & (lengths <= 2 + self._slack))
-        self._shifts: list[list[float]] = shifts[kept[np.argsort(lengths[kept])]].tolist()
 
-    def around_a_line(self, azimuth: float, elevation: float, in_azimuth: bool) -> Iterator[Direction]:
-        """A line's aliases form cones; these are their crossings with the circle that is searched."""
-        x, y, z = self._axes[0]
-        if in_azimuth:
-            angle, cosine, sine = azimuth, x * math.cos(elevation), y * math.cos(elevation)
+@kernel
+def _images_of_each(axes: Real, shifts: Real, slack: float, in_azimuth: bool, angles: Real) -> tuple[Real, Indices]:
+    images = np.empty((len(angles) * min(2 * len(shifts), MOST_ALIASES), 2))
+    ends, end = np.empty(len(angles), np.int64), 0
+    for k in range(len(angles)):
+        azimuth, elevation, start = angles[k, 0], angles[k, 1], end
+        for n in range(2 * len(shifts)):
+            side = 1.0 - 2 * (n % 2)
+            if shifts.shape[1] == 1:
+                across, up = _around_a_line(axes, shifts[n // 2, 0], side, slack, in_azimuth, azimuth, elevation)
+            else:
+                across, up = _over_the_sphere(axes, shifts[n // 2], side, slack, azimuth, elevation)
+            is_new = not (math.isnan(up) or end - start == MOST_ALIASES or _are_same(across, up, azimuth, elevation))
+            for j in range(start, end if is_new else start):
+                is_new = is_new and not _are_same(across, up, images[j, 0], images[j, 1])
+            if is_new:
+                images[end, 0], images[end, 1], end = across, up, end + 1
+        ends[k] = end
+    return images[:end], ends
+
+
+@kernel
+def _are_same(across: float, up: float, other_across: float, other_up: float) -> bool:
+    return max(abs(shortest_turn(other_across, across) * math.cos(up)), abs(up - other_up)) < _SAME_RADIANS
+
+
+@kernel
+def _around_a_line(
+    axes: Real, shift: float, side: float, slack: float, in_azimuth: bool, azimuth: float, elevation: float
+) -> Direction:
+    """A line's aliases form cones, which cross the circle that is searched on either side. NaN where they miss it."""
+    x, y, z = axes[0, 0], axes[0, 1], axes[0, 2]
+    if in_azimuth:
+        angle, cosine, sine = azimuth, x * math.cos(elevation), y * math.cos(elevation)
+    else:
+        angle, cosine, sine = elevation, x * math.cos(azimuth) + y * math.sin(azimuth), z
+    radius, along = math.hypot(cosine, sine), cosine * math.cos(angle) + sine * math.sin(angle) + shift
+    if not (radius > 0 and abs(along) <= radius + slack):
+        return math.nan, math.nan
+    image = math.atan2(sine, cosine) + side * math.acos(min(max(along / radius, -1.0), 1.0))
+    if in_azimuth:
+        return image, elevation
+    return azimuth, shortest_turn(0.0, image) if math.cos(image) >= 0 else math.nan
+
+
+@kernel
+def _over_the_sphere(axes: Real, shift: Real, side: float, slack: float, azimuth: float, elevation: float) -> Direction:
+    """A plane has an image on either side. NaN where the shift leaves the sphere."""
+    flat = math.cos(elevation)
+    east, north, up = flat * math.cos(azimuth), flat * math.sin(azimuth), math.sin(elevation)
+    x = y = z = square = 0.0
+    for n in range(3):
+        if n < len(shift):
+            part = axes[n, 0] * east + axes[n, 1] * north + axes[n, 2] * up + shift[n]
+            square += part * part
         else:
-            angle, cosine, sine = elevation, x * math.cos(azimuth) + y * math.sin(azimuth), z
-        radius, centre = math.hypot(cosine, sine), math.atan2(sine, cosine)
-        along = radius * math.cos(angle - centre)
-        for (shift,) in self._shifts:
-            if radius > 0 and abs(along + shift) <= radius + self._slack:
-                turn = math.acos(min(max((along + shift) / radius, -1), 1))
-                for image in (centre + turn, centre - turn):
-                    if in_azimuth:
-                        yield image, elevation
-                    elif math.cos(image) >= 0:
-                        yield azimuth, math.remainder(image, math.tau)
-
-    def over_the_sphere(self, azimuth: float, elevation: float) -> Iterator[Direction]:
-        flat = math.cos(elevation)
-        towards = (flat * math.cos(azimuth), flat * math.sin(azimuth), math.sin(elevation))
-        seen = [_dot(axis, towards) for axis in self._axes[: self._dimensions]]
-        for shift in self._shifts:
-            moved = [part + step for part, step in zip(seen, shift, strict=True)]
-            length = math.hypot(*moved)
-            if length > 1 + self._slack or (self._dimensions == 3 and length < 1 - self._slack):
-                continue
-            depth = math.sqrt(max(1 - length**2, 0))
-            for local in [moved] if self._dimensions == 3 else [[*moved, depth], [*moved, -depth]]:
-                x, y, z = (_dot(column, local) for column in zip(*self._axes, strict=True))
-                yield math.atan2(y, x), math.atan2(z, math.hypot(x, y))
-
-
-def _short_baselines(positions: Real) -> Real:
-    """One short baseline a dimension, each reaching out of the span of those before it."""
-    dimensions = positions.shape[1]
-    baselines = (positions[:, None] - positions[:64]).reshape(-1, dimensions)
-    lengths, outside, chosen = np.linalg.norm(baselines, axis=1), baselines, []
-    for _ in range(dimensions):
-        reach = np.linalg.norm(outside, axis=1)
-        usable = reach > max(1e-3 * reach.max(), 1e-12)
-        best = np.where(usable, lengths**2 / np.maximum(reach, 1e-300), np.inf).argmin()
-        chosen.append(baselines[best])
-        outside = outside - np.outer(outside @ outside[best], outside[best]) / reach[best] ** 2
-    return np.array(chosen)
+            part = side * math.sqrt(max(1 - square, 0.0))
+        x, y, z = x + part * axes[n, 0], y + part * axes[n, 1], z + part * axes[n, 2]
+    if square > (1 + slack) ** 2 or (len(shift) == 3 and square < (1 - slack) ** 2):
+        return math.nan, math.nan
+    return math.atan2(y, x), math.atan2(z, math.hypot(x, y))
 
 
 def _measured_aliases(steering: Steering, azimuth: float) -> list[Direction]:
@@ -135,7 +142,3 @@ def _measured_aliases(steering: Steering, azimuth: float) -> list[Direction]:
     ]
     step = math.radians(grid.steps_deg[AZIMUTH])
     return [(peak, 0.0) for peak in peaks.tolist() if abs(math.remainder(peak - azimuth, math.tau)) > 2 * step]
-
-
-def _dot(first: Sequence[float], second: Sequence[float]) -> float:
-    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]

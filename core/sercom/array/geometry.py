@@ -1,12 +1,14 @@
 """What sensor positions imply: line or plane, aperture, uniform spacing, distinct baselines."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from sercom.array.antennas import Antennas
 from sercom.errors import InputError
+from sercom.kernels.jit import portable
 from sercom.types import Indices, Real
 
 INDISTINGUISHABLE = 0.99
@@ -29,6 +31,11 @@ def unit_vectors(azimuth: Real, elevation: Real) -> Real:
     """… × 3, pointing from the array to each direction. Angles are in radians."""
     flat = np.cos(elevation)
     return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
+
+
+@portable
+def shortest_turn(start: float, end: float) -> float:
+    return (end - start + math.pi) % math.tau - math.pi
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,16 +91,16 @@ class Geometry:
 
     @functools.cached_property
     def lattice(self) -> tuple[Indices, Real] | None:
-        """Each sensor's whole number of steps along a line, and the step: a uniform line, with or without gaps."""
-        along = self.positions @ self.axes[0]
-        first, last = along.argmin(), along.argmax()
-        steps = float(np.ptp(along) / max(np.diff(np.sort(along)).min(), 1e-12))
-        if steps > _MOST_STEPS_A_SENSOR * len(along):
+        """On a uniform line or plane, gaps or none: each sensor's whole steps along each axis, and those steps."""
+        if self.dimensions > 2:
             return None
-        places = np.round((along - along[first]) / np.ptp(along) * round(steps)).astype(np.int64)
-        step = (self.positions[last] - self.positions[first]) / round(steps)
-        offsets = self.positions - self.positions[first] - np.outer(places, step)
-        return (places, step) if np.abs(offsets).max() < _ON_LATTICE_WAVELENGTHS else None
+        axes, offsets = self.axes[: self.dimensions], self.positions - self.positions[0]
+        cells = np.round(offsets @ axes.T @ np.linalg.pinv(short_baselines(self.positions @ axes.T)))
+        if np.prod((np.ptp(cells, axis=0) + 1) / _MOST_STEPS_A_SENSOR) > len(cells):
+            return None
+        steps = np.linalg.lstsq(cells, offsets)[0]
+        on_it = np.abs(offsets - cells @ steps).max() < _ON_LATTICE_WAVELENGTHS
+        return ((cells - cells.min(axis=0)).astype(np.int64), steps) if on_it else None
 
     @functools.cached_property
     def baselines(self) -> int:
@@ -104,6 +111,20 @@ class Geometry:
         along = self.positions @ np.array([1, np.sqrt(2), np.pi])
         lengths = np.sort(np.abs(along[:, None] - along).ravel())
         return max(int((np.diff(lengths) > 1e-7 * self.aperture).sum()), 1)
+
+
+def short_baselines(positions: Real) -> Real:
+    """One short baseline a dimension, each reaching out of the span of those before it."""
+    dimensions = positions.shape[1]
+    baselines = (positions[:, None] - positions[:64]).reshape(-1, dimensions)
+    lengths, outside, chosen = np.linalg.norm(baselines, axis=1), baselines, []
+    for _ in range(dimensions):
+        reach = np.linalg.norm(outside, axis=1)
+        usable = reach > max(1e-3 * reach.max(), 1e-12)
+        best = np.where(usable, lengths**2 / np.maximum(reach, 1e-300), np.inf).argmin()
+        chosen.append(baselines[best])
+        outside = outside - np.outer(outside @ outside[best], outside[best]) / reach[best] ** 2
+    return np.array(chosen)
 
 
 def _facing_forward(axis: Real) -> Real:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sercom.array.response import AZIMUTH, ELEVATION
 from sercom.errors import InputError
 from sercom.limits import Limits
 from sercom.request.settings import AzimuthRange, GridRanges
-from sercom.types import Real
+from sercom.types import Number, Real
 
 _AZIMUTH_STEP_DEG, _ELEVATION_STEP_DEG = 0.5, 2.0
 # With this much RMS phase between neighbours, a source half way is 99% coherent with either.
@@ -19,6 +20,8 @@ _PHASE_STEP = 0.2
 # Steps below this cost a large array too much memory, so there the coherence may fall to 90%.
 _SMALL_STEP_DEG, _COARSER = 1 / 32, 3
 _SAME_DEG = 1e-6
+# RMS radians of phase, and the most degrees, between a search's starts. A source is 96% coherent with the nearest.
+_START_PHASE, _START_STEP_DEG = 0.4, 6.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +66,7 @@ class Grid:
         self.axes = [axis for axis, line in ((AZIMUTH, azimuth), (ELEVATION, elevation)) if line.size > 1]
         self.shape = (elevation.size, azimuth.size)
         self.steps_deg = (azimuth.step, elevation.step)
-        self.azimuth_deg: Real = np.array([self.report(value) for value in azimuth.values().tolist()])
+        self.azimuth_deg: Real = self.report(azimuth.values())
         self.elevation_deg: Real | None = None if ranges.elevation is None else elevation.values()
         self.angles: Real = np.radians(np.stack(np.meshgrid(azimuth.values(), elevation.values()), -1)).reshape(-1, 2)
         """Directions × (azimuth, elevation), in radians. Azimuths rise past a full turn where they must."""
@@ -71,17 +74,30 @@ class Grid:
         self.bounds: Real = np.radians([around, (elevation.start, elevation.stop)])
         self._check_searchable(shape)
 
-    def report(self, azimuth_deg: float) -> float:
+    def report(self, azimuth_deg: Number) -> Number:
         """In (−180, 180] when the grid starts below 0, and otherwise in [0, 360)."""
         if self._azimuth.start < 0:
-            return azimuth_deg if -180 < azimuth_deg <= 180 else 180 - (180 - azimuth_deg) % 360 % 360
+            return azimuth_deg + 360 * ((180 - azimuth_deg) // 360)
         return azimuth_deg % 360 % 360
 
-    def contains(self, azimuth_deg: float, elevation_deg: float) -> bool:
+    def contains(self, azimuth_deg: Number, elevation_deg: Number) -> Any:
+        """A flag for each."""
         across, up = self._azimuth, self._elevation
-        return (azimuth_deg - across.start + _SAME_DEG) % 360 <= across.stop - across.start + 2 * _SAME_DEG and (
-            up.start - _SAME_DEG <= elevation_deg <= up.stop + _SAME_DEG
-        )
+        around = (azimuth_deg - across.start + _SAME_DEG) % 360 <= across.stop - across.start + 2 * _SAME_DEG
+        return around & (up.start - _SAME_DEG <= elevation_deg) & (elevation_deg <= up.stop + _SAME_DEG)
+
+    def thinned(self, coarser: float = 1.0) -> Real:
+        """Some of its directions, about as far apart as a fit can climb."""
+        step_deg = min(math.degrees(_START_PHASE * coarser / self.spread), _START_STEP_DEG)
+        across, up = (max(int(step_deg / step), 1) for step in self.steps_deg)
+        # Starting half a stride in keeps clear of endfire and the horizon, where no slope leads away.
+        lattice = self.angles.reshape(*self.shape, 2)[
+            min(up, self.shape[0]) // 2 :: up, min(across, self.shape[1]) // 2 :: across
+        ]
+        if up == 1 < len(lattice):
+            lattice = (lattice[1:] + lattice[:-1]) / 2
+        # Towards a pole the azimuths close up.
+        return np.vstack([row[:: max(int(1 / max(math.cos(row[0, ELEVATION]), 0.1)), 1)] for row in lattice])
 
     def _check_searchable(self, shape: Geometry | Table) -> None:
         if not self.axes:

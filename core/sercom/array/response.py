@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import complex_zeros, through
+from sercom.kernels.linalg import adjoint, complex_zeros, through
 from sercom.types import Complex, Indices, Real
 
 AZIMUTH, ELEVATION, CURVATURE = range(3)
@@ -14,6 +14,9 @@ AZIMUTH, ELEVATION, CURVATURE = range(3)
 
 # A source is taken to be no nearer to a sensor than this share of its range, where 1/distance has no limit.
 _NEAREST = 0.1
+
+# Highest power first. Within an eighth of a turn the next term is below rounding.
+_COSINE, _SINE = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(8, -1, -1)) for odd in (0, 1))
 
 NO_AXES, NO_PATTERNS = np.empty(0, np.int64), np.empty((0, 5))
 
@@ -66,6 +69,27 @@ def respond(response: Response, places: Real, derivatives: int) -> Complex:
                 k = column % count
                 out[m, column] = out[m, column] * sizes[m, k] + (column >= count) * out[m, k] * sizes[m, column]
     return through(response.mixing, out)
+
+
+@kernel
+def respond_in_rows(response: Response, places: Real) -> Complex:
+    """The conjugate transpose of `respond`, with every derivative. Far sources on bare sensors take a short way."""
+    count, positions, axes = len(places), response.positions, response.axes
+    if len(response.knots) or len(response.patterns) or len(response.mixing) or axes[-1] == CURVATURE:
+        return adjoint(respond(response, places, len(axes)))
+    out = np.empty((count * (1 + len(axes)), len(positions)), np.complex128)
+    for k in range(count):
+        turn, rise = _phasor(places[k, AZIMUTH] / math.tau), _phasor(places[k, ELEVATION] / math.tau)
+        x, y, z = turn.real * rise.real, turn.imag * rise.real, rise.imag
+        for m in range(len(positions)):
+            out[k, m] = _phasor(-positions[m, 0] * x - positions[m, 1] * y - positions[m, 2] * z)
+        for j in range(len(axes)):
+            dx, dy, dz = (-y, x, 0.0) if axes[j] == AZIMUTH else (-turn.real * z, -turn.imag * z, rise.real)
+            row = np.uint64((1 + j) * count + k)
+            for m in range(len(positions)):
+                rate = math.tau * (positions[m, 0] * dx + positions[m, 1] * dy + positions[m, 2] * dz)
+                out[row, m] = complex(rate * out[k, m].imag, -rate * out[k, m].real)
+    return out
 
 
 @kernel
@@ -153,9 +177,14 @@ def path_leads(positions: Real, places: Real, axes: Indices) -> Real:
 
 @kernel
 def _phasor(turns: float) -> complex:
-    """exp(2πj turns). Whole turns go first: they would cost the sine its speed."""
-    phase = 2 * math.pi * (turns - np.rint(turns))
-    return complex(math.cos(phase), math.sin(phase))
+    """exp(2πj turns): Taylor's series for a quarter of the phase, squared twice. A sine would not vectorise."""
+    phase = math.pi / 2 * (turns - np.rint(turns))
+    square, cosine, sine = phase * phase, 0.0, 0.0
+    for n in range(len(_COSINE)):
+        cosine, sine = cosine * square + _COSINE[n], sine * square + _SINE[n]
+    sine *= phase
+    cosine, sine = cosine * cosine - sine * sine, 2 * cosine * sine
+    return complex(cosine * cosine - sine * sine, 2 * cosine * sine)
 
 
 @kernel

@@ -8,13 +8,18 @@ from sercom.array.geometry import Geometry, UniformLine, unit_vectors
 from sercom.array.grid import Grid
 from sercom.array.manifold import Table
 from sercom.array.response import AZIMUTH, ELEVATION, NO_PATTERNS, Response, geometric, respond
-from sercom.kernels.dictionary import Dictionary, plain_dictionary
+from sercom.array.sweep import Sweep, sweep_by_fft, sweep_by_products
+from sercom.kernels.dictionary import NO_LINE, Dictionary, Line, quadratic_forms
 from sercom.kernels.linalg import column_products
 from sercom.types import Complex, Real
 
 _NO_MATRIX = np.empty((0, 0), np.complex128)
 # Below this many sensors, leaving sensor space costs more than it saves.
 _SENSORS_WORTH_REDUCING = 24
+# With this share of the dimensions, a step that goes as their cube costs a third.
+_WORTH_REDUCING = 0.7
+# Steering entries made at a time, whose working arrays then stay in the processor's cache.
+_BLOCK = 2**13
 
 
 class Steering:
@@ -37,15 +42,42 @@ class Steering:
             bounds=np.vstack([grid.bounds, [0, 0]]),
             spread=grid.spread,
         )
-        self.dictionary = self._dictionary()
-        self.sensors = len(self.dictionary.columns)
-        self.matrix: Complex = self.dictionary.columns.view()
+        self.sensors = len(shape.positions) if isinstance(shape, Geometry) else shape.spline.shape[1]
+
+    @functools.cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self.towards(self.grid.angles), self._line, self.grid.shape[1])
+
+    @functools.cached_property
+    def matrix(self) -> Complex:
         """Sensors × directions, read-only."""
-        self.matrix.flags.writeable = False
+        matrix: Complex = self.dictionary.columns.view()
+        matrix.flags.writeable = False
+        return matrix
+
+    def forms(self, matrix: Complex) -> Real:
+        """aᴴ G a over the grid. A line makes no `dictionary` for it, which for a long one would be most of the work."""
+        return quadratic_forms(
+            Dictionary(_NO_MATRIX, self._line, 0) if len(self._line.places) else self.dictionary, matrix
+        )
+
+    def nearest(self, waves: Complex) -> Complex:
+        """For each column, the grid's steering vector that is most like it."""
+        if len(self._line.places):
+            likeness = np.array([self.forms(np.outer(wave, wave.conj())) for wave in waves.T])
+        else:
+            likeness = np.abs(waves.conj().T @ self.matrix) ** 2 / self.norms
+        return self.towards(self.grid.angles[likeness.argmax(axis=1)])
 
     def towards(self, angles: Real) -> Complex:
         """Sensors × K, for K × (azimuth, elevation) in radians."""
-        return respond(self.response, np.ascontiguousarray(angles, dtype=np.float64), 0)
+        angles, width = np.ascontiguousarray(angles, dtype=np.float64), max(_BLOCK // self.sensors, 1)
+        if len(angles) <= width:
+            return respond(self.response, angles, 0)
+        waves = np.empty((self.sensors, len(angles)), np.complex128)
+        for start in range(0, len(angles), width):
+            waves[:, start : start + width] = respond(self.response, angles[start : start + width], 0)
+        return waves
 
     def coherences(self, first: Real, second: Real) -> Real:
         """Squared normalised inner products between two sets of directions."""
@@ -68,26 +100,34 @@ class Steering:
         return column_products(self.dictionary.columns, self.dictionary.columns)
 
     @functools.cached_property
+    def sweep(self) -> Sweep:
+        lattice = None if self._bare is None else self._bare.lattice
+        if lattice is not None and self.sensors >= _SENSORS_WORTH_REDUCING:
+            return sweep_by_fft(self.grid.angles, *lattice)
+        return sweep_by_products(angles := self.grid.thinned(), self.towards(angles))
+
+    @functools.cached_property
     def reduced(self) -> tuple[Complex, Dictionary] | None:
         """An orthonormal basis of the grid's span and the grid in it, where that is far below sensor space.
 
         A sector holds about one dimension a beam, so a large array searching a narrow one is a small problem.
         """
-        if self.sensors < _SENSORS_WORTH_REDUCING:
+        # A dimension makes about a look along a line, and two on a surface, so most grids need no eigenvalues.
+        if self.sensors < _SENSORS_WORTH_REDUCING or self.looks > _WORTH_REDUCING * self.sensors * len(self.grid.axes):
             return None
         levels, vectors = np.linalg.eigh(self.matrix @ self.matrix.conj().T)
         basis = np.ascontiguousarray(vectors[:, levels > 1e-14 * levels[-1]])
-        if basis.shape[1] > 0.7 * self.sensors:
+        if basis.shape[1] > _WORTH_REDUCING * self.sensors:
             return None
-        return basis, plain_dictionary(basis.conj().T @ self.matrix, self.dictionary.width)
+        return basis, Dictionary(basis.conj().T @ self.matrix, NO_LINE, self.dictionary.width)
 
     @functools.cached_property
     def one_to_one(self) -> bool:
         """Whether the grid is known to hold no aliases: on a line, the phase of one step rises or falls, once."""
-        lags = self.dictionary.lags
-        if not len(lags) or len(self.grid.axes) > 1:
+        turns = self._line.turns
+        if not len(turns) or len(self.grid.axes) > 1:
             return False
-        steps = np.diff(np.unwrap(np.arctan2(lags[3], lags[2])))
+        steps = np.diff(np.unwrap(np.arctan2(turns[1], turns[0])))
         return bool(np.abs(steps).sum() <= min(abs(steps.sum()), 2 * np.pi) + 1e-9)
 
     @functools.cached_property
@@ -120,18 +160,14 @@ class Steering:
 
     @property
     def nbytes(self) -> int:
-        """Counts the reduced form too, whether or not it has been made."""
-        parts = (self.matrix, self.matrix, self.dictionary.lags, self.grid.angles, self.response.spline)
-        return sum(part.nbytes for part in parts) + 32 * self.sensors**2 + 16 * self.grid.size + 2**14
+        """Counts the dictionary, and as much again for its reduced form and the sweep, whether or not they are made."""
+        parts = self.grid.angles.nbytes + self.response.spline.nbytes
+        return 32 * self.sensors * (self.grid.size + self.sensors) + parts + 32 * self.grid.size + 2**14
 
-    def _dictionary(self) -> Dictionary:
-        grid = self.grid
+    @functools.cached_property
+    def _line(self) -> Line:
         lattice = None if self._bare is None else self._bare.lattice
-        if lattice is None:
-            return plain_dictionary(self.towards(grid.angles), grid.shape[1])
-        places, step = lattice
-        turned = respond(geometric(np.outer(np.arange(places.max() + 1), step)), grid.angles, 0)
-        lags = np.empty((2 * len(turned), grid.size))
-        lags[0::2], lags[1::2] = turned.real, turned.imag
-        centring = respond(geometric(-places.mean() * step[None]), grid.angles, 0)
-        return Dictionary(turned[places] * centring, lags, places, grid.shape[1])
+        if lattice is None or len(lattice[1]) > 1:
+            return NO_LINE
+        (turned,) = respond(geometric(lattice[1]), self.grid.angles, 0)
+        return Line(np.array([turned.real, turned.imag]), lattice[0].ravel())

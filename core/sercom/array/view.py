@@ -11,7 +11,7 @@ from sercom.array.antennas import Antennas
 from sercom.array.cache import CACHE, check_memory, steering_for
 from sercom.array.geometry import Geometry
 from sercom.array.grid import Grid
-from sercom.array.response import ELEVATION, waves_in_bins
+from sercom.array.response import CURVATURE, ELEVATION, Response, waves_in_bins
 from sercom.array.steering import Steering
 from sercom.errors import InputError
 from sercom.limits import Limits
@@ -26,8 +26,8 @@ _UNAMBIGUOUS_APERTURE = 0.4
 _SKY_PHASE_STEP, _LEAST_SKY_ROWS = 0.6, 9
 # Steering entries past which that search would cost far more than the request that it checks.
 _MOST_SKY_ENTRIES = 2**20
-# RMS radians of phase between the directions that a search starts from, and the most degrees; and steering entries.
-_START_PHASE, _START_STEP_DEG, _MOST_STARTS = 0.4, 6.0, 2**21
+# Steering entries that a search over range may start from: 32 MiB of them.
+_MOST_STARTS = 2**21
 # In wavelengths. Across less than one, even a source at the array's edge bends the front by under a quarter turn.
 _LEAST_FOCUSING = 1.0
 # A source may be this many times nearer to the array's centre than its edge is.
@@ -105,19 +105,15 @@ class View:
         assert isinstance(self.shape, Geometry)
         return np.array([0, 2 * _DEEPEST * (self.highest_hz or 1) / self.shape.aperture])
 
+    @functools.cached_property
+    def curved(self) -> Response:
+        """The response with each source's curvature among its axes."""
+        response, bounds = self.steering.response, np.vstack([self.grid.bounds, self.curvature_bounds])
+        return response._replace(axes=np.append(response.axes, CURVATURE), bounds=bounds)
+
     def starts(self, *, near: bool, bins: int = 1) -> Real:
         """Places for a search to try, about as far apart as a fit can climb. Those that are `near` have a curvature."""
-        grid, budget = self.grid, _MOST_STARTS // (bins * len(self.sensors))
-        step_deg = min(math.degrees(_START_PHASE * (1 + near) / grid.spread), _START_STEP_DEG)
-        across, up = (max(int(step_deg / step), 1) for step in grid.steps_deg)
-        # Starting half a stride in keeps clear of endfire and the horizon, where no slope leads away.
-        lattice = grid.angles.reshape(*grid.shape, 2)[
-            min(up, grid.shape[0]) // 2 :: up, min(across, grid.shape[1]) // 2 :: across
-        ]
-        if up == 1 < len(lattice):
-            lattice = (lattice[1:] + lattice[:-1]) / 2
-        # Towards a pole the azimuths close up.
-        angles = np.vstack([row[:: max(int(1 / max(math.cos(row[0, ELEVATION]), 0.1)), 1)] for row in lattice])
+        angles, budget = self.grid.thinned(1 + near), _MOST_STARTS // (bins * len(self.sensors))
         depths = max(min(self.focal_depths, budget // len(angles)), 2) if near else 1
         curvatures = np.linspace(0, self.curvature_bounds[1] / _DEEPEST, depths) if near else np.zeros(1)
         return np.column_stack([np.tile(angles, (depths, 1)), np.repeat(curvatures, len(angles))])

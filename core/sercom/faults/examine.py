@@ -9,7 +9,7 @@ import numpy as np
 
 from sercom.array.geometry import Geometry
 from sercom.deadline import Deadline
-from sercom.faults import artefacts, drift, lags
+from sercom.faults import artefacts, drift, lags, signs
 from sercom.faults.finding import Cause, Finding, Mend
 from sercom.faults.wavefront import Wavefront
 from sercom.faults.wiring import EVEN, LOST, MOST_SENSORS, Wiring
@@ -18,14 +18,10 @@ from sercom.fit.explain import Subject
 from sercom.fit.explanation import Explanation
 from sercom.observe.observation import Observation
 from sercom.observe.samples import Samples
-from sercom.priors import DEVIATIONS, MISMATCH, PHASE_ERROR, SURPRISE
+from sercom.priors import DEVIATIONS, MISMATCH, SURPRISE
 from sercom.request.settings import Settings
 from sercom.types import Complex, Numbers
 
-# A wave that misses twice the usual channel errors needs an explanation, and in a poor fit so does half of them.
-_MATERIAL = 2 * MISMATCH
-# Noise alone seldom moves a wavefront by this many times its mean.
-_BY_NOISE = 3.0
 # Wavelengths of aperture for each sensor. Most arrays have under one, and few have this.
 _SPARSE = 5.0
 
@@ -58,7 +54,7 @@ class Examination:
         # A measured background is no part of the wavefront, and would be taken for it.
         if self._subject.background is not None or found.bins.backgrounds is not None:
             return None
-        if isinstance(shape, Geometry) and math.tau * shape.aperture < PHASE_ERROR and not shape.is_directional:
+        if isinstance(shape, Geometry) and signs.is_tiny(shape):
             return self._of_lags(is_tiny=True) or Finding(Cause.TINY, size=shape.aperture)
         if len(self._view.sensors) > MOST_SENSORS:
             return None
@@ -67,17 +63,19 @@ class Examination:
     def _of_snapshots(self, deadline: Deadline) -> Finding | None:
         found, white = self._found, self._subject.data
         assert not isinstance(white, Field)
-        powers, count = found.powers.tolist(), round(white.snapshots)
+        powers, count = found.powers / white.scale, round(white.snapshots)
         is_long = self._has_samples and count >= drift.LEAST_SNAPSHOTS
-        unexplained = is_long and (not found.exact or 2 * sum(powers) < white.scale or len(powers) >= white.sensors - 1)
+        unexplained = is_long and (not found.exact or signs.may_jump(powers, white.sensors))
         if unexplained and (jumps := drift.jumps(self._first_snapshots)):
             return self._conjugated() or jumps
-        if not powers and found.misfit is None and (count > 1 or found.freed):
+        if not len(powers) and found.misfit is None and (count > 1 or found.freed):
             return None
         # No fault adds an eigenvalue, so the sources that stand in for one outnumber them.
         ghostly = len(powers) > 1 and not found.exact and len(powers) > white.signal_rank
+        if ghostly and found.is_clear:
+            ghostly = bool(signs.may_be_one_wave(powers, found.noise / white.scale, white.powers))
         is_plain = not (found.correlated or found.misfit or found.freed or ghostly)
-        if is_plain and not (is_long and len(powers) > 1 and min(powers) < MISMATCH * max(powers)):
+        if is_plain and not (is_long and signs.may_drift(powers)):
             return None
         if is_long and self._adds_up and (finding := drift.drift(self._front, self._observation, self._subject.rows)):
             return finding
@@ -105,11 +103,11 @@ class Examination:
         front, channels = self._front, self._settings.channels
         if self._tuning is None:
             # A fit that is poor may have taken the fault for noise.
-            by_noise = 0 if self._found.misfit else _BY_NOISE * front.noise_share
+            by_noise = 0 if self._found.misfit else signs.BY_NOISE * front.noise_share
         else:
             # A mean over bins and spare dimensions scatters less. The 2 allows for picking coherent bins.
             by_noise = front.noise_share * (1 + 2 * DEVIATIONS / math.sqrt(len(front.vectors) * front.spare))
-        material = (MISMATCH / 2 if self._found.misfit else _MATERIAL) + by_noise
+        material = (MISMATCH / 2 if self._found.misfit else signs.MATERIAL) + by_noise
         if front.as_fitted < max(material, front.uneven / EVEN) or front.spare < 2:
             return None
         # Whatever was measured for a sensor would have to move with its channel.

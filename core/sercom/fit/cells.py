@@ -12,6 +12,7 @@ import numpy as np
 from sercom.array.response import respond
 from sercom.array.steering import Steering
 from sercom.deadline import Deadline
+from sercom.fit.covariance.uncertainty import LOUDEST
 from sercom.priors import BOARD_MISMATCH, CLOSE_CALL, MISMATCH, SURPRISE
 from sercom.types import Complex, Flags, Indices, Numbers, Real
 
@@ -20,8 +21,6 @@ _FLOOR = 2e-5
 _MOST_WAVES, _MOST_STEPS = 4, 30
 # In log-likelihood; and in radians of RMS phase, for a step and for each half of a wave that is split.
 _TOLERANCE, _LONGEST_STEP, _SPLIT = 0.01, 0.7, 0.4
-# Waves with more than this times the snapshot's power are cancelling each other to imitate something else.
-_LOUDEST = 6.0
 # A fit is given up when this many times its next step's gain would still lose.
 _HOPE = 1.5
 # Two targets can imitate one under a rare reading and are commoner, so it costs a little more than a wave on a line.
@@ -107,7 +106,7 @@ class CellFit:
             tried = only(items._replace(room=best[owners] - prices), rows)
             fits = self._with_one_more(tried, places, residuals, strongest)
             powers = np.abs(fits.amplitudes) ** 2
-            unsound = sensors * powers.sum(axis=1) > _LOUDEST * tried.totals
+            unsound = sensors * powers.sum(axis=1) > LOUDEST * tried.totals
             # Two targets cannot both lie on the top of the cell's lobe, and what that leaves is no third.
             unsound |= (len(rungs) > 1) & (powers.min(axis=1) < MISMATCH * powers.max(axis=1))
             costs = np.where(unsound, math.inf, self._costs(tried, fits.left) + prices[rows])

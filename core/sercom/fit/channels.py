@@ -6,10 +6,12 @@ import numpy as np
 
 from sercom.observe.observation import PLAIN, Observation
 from sercom.observe.white import WhiteCovariance
-from sercom.types import Complex, Numbers, Real
+from sercom.types import Flags, Indices, Numbers, Real
 
 # 13 dB down is more than cables, gains or element patterns explain.
 _DEAD = 0.05
+# The share of arrays that may lose a sound channel to chance. Losing one costs little.
+_FALSE_DEATHS = 0.01
 # 10 dB up is five times what sound receivers differ by.
 _NOISY = 10.0
 # With few snapshots a sound channel's power is exponential; it passes this many medians once in 10^9.
@@ -22,28 +24,46 @@ _HARMLESS = 1e-3
 _AUDIBLE = 1e-4
 
 
-def quiet_channels(covariance: Complex) -> list[int]:
-    """Channels far below the median. Coherent waves can cancel on a sound one, so these are only suspects."""
-    powers = covariance.diagonal().real.tolist()
-    limit = _DEAD * sorted(powers)[len(powers) // 2]
-    return [m for m, power in enumerate(powers) if power < limit] if len(powers) > 2 else []
+def are_quiet(powers: Real) -> Flags:
+    """Channels far below the median, on the last axis. Waves can cancel on a sound one, so these are only suspects."""
+    return np.asarray((powers < _DEAD * _median(powers)) & (powers.shape[-1] > 2))
+
+
+def excuses_quiet(noise: Real, count: Indices, powers: Real, snapshots: float) -> Flags:
+    """For each item with a clear fit: whether that accounts for its quiet channels, so that none can be dead.
+
+    It does if it leaves so little that a dead one would stand out. In one snapshot, noise may also have cancelled them.
+    """
+    sensors, lowest = powers.shape[-1], np.sort(powers)
+    is_close = noise < _DEAD * lowest[:, sensors // 2]
+    if snapshots >= 2 or is_close.all():
+        return is_close
+    # Any j of the channels are all below x noises with a chance under C(M, j) x^j.
+    many = np.arange(1, sensors // 2 + 1)
+    chances = np.cumsum(np.log((sensors + 1 - many) / many)) + many * np.log(lowest[:, many - 1] / noise[:, None])
+    is_chance = (chances > math.log(2 * _FALSE_DEATHS)).all(axis=1)
+    # On a small array, one dead channel can hide every source.
+    return np.asarray(is_close | (is_chance & ((count > 0) | (sensors * _DEAD >= 1))))
+
+
+def _median(levels: Real) -> Real:
+    return np.sort(levels)[..., levels.shape[-1] // 2, None]
 
 
 def is_dead(seen: float, signal: float, noise: float, snapshots: float, sensors: int) -> bool:
     """Whether a channel lacks the `signal` and `noise` that the other channels say it should hold."""
-    # A mean of N exponentials falls below x times its level with a chance under (N x)^N / N!; allow 1% an array.
-    by_chance = math.exp((math.log(0.01 / sensors) + math.lgamma(snapshots + 1)) / snapshots) / snapshots
+    # A mean of N exponentials falls below x times its level with a chance under (N x)^N / N!.
+    by_chance = math.exp((math.log(_FALSE_DEATHS / sensors) + math.lgamma(snapshots + 1)) / snapshots) / snapshots
     # Noise can hide a signal only by cancelling it, which takes a noise as large.
     lacks_signal = seen < _DEAD * signal and signal > noise * (1 + 30 / snapshots)
     return lacks_signal or seen < min(by_chance, _DEAD) * (signal + noise)
 
 
-def unpredictable_channels(white: WhiteCovariance) -> list[int]:
+def are_unpredictable(powers: Real, precisions: Real, snapshots: float) -> Flags:
     """Channels that the others predict far worse than they do the median one."""
-    enough = white.snapshots >= 2 * white.sensors
-    levels = (1 / white.precisions if enough else white.matrix.diagonal().real).tolist()
-    limit = (_NOISY if enough else _LOUD) * sorted(levels)[len(levels) // 2]
-    return [m for m, level in enumerate(levels) if level > limit] if len(levels) > 2 else []
+    enough = snapshots >= 2 * powers.shape[-1]
+    levels = 1 / precisions if enough else powers
+    return np.asarray((levels > (_NOISY if enough else _LOUD) * _median(levels)) & (powers.shape[-1] > 2))
 
 
 def loud_channels(white: WhiteCovariance, suspects: list[int]) -> list[int]:

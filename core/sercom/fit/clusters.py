@@ -2,17 +2,18 @@
 
 import functools
 import math
-import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sercom.array.ambient import BEAM
+from sercom.array.geometry import shortest_turn
 from sercom.array.response import AZIMUTH, ELEVATION
+from sercom.kernels.jit import kernel, portable
 from sercom.observe.frames import REDUNDANCY
 from sercom.priors import CLOSE_CALL, DEVIATIONS, SURPRISE
-from sercom.types import Numbers, Real
+from sercom.types import Indices, Numbers, Real
 
 POINTS = 9
 """So many integrate a source exactly enough up to a deviation of two thirds of a beam. Wider is ambient noise."""
@@ -44,20 +45,10 @@ MOVING = Profile.of(*np.polynomial.legendre.leggauss(POINTS))
 
 class Cluster:
     def __init__(self, members: list[int], places: Real, powers: Real) -> None:
-        # Plain floats, since every fit of close sources comes here and most go no further.
-        azimuths, sizes = places[:, AZIMUTH].tolist(), powers.tolist()
-        self.members, self.power, self._places = members, sum([sizes[k] for k in members]), places
-        self._shares = [sizes[k] / self.power for k in members]
-        turns = [math.remainder(azimuths[k] - azimuths[members[0]], math.tau) for k in members]
-        mean = sum(map(operator.mul, turns, self._shares))
-        self.offsets, self._azimuth = [turn - mean for turn in turns], azimuths[members[0]] + mean
-        second = third = fourth = 1e-60
-        for offset, share in zip(self.offsets, self._shares, strict=True):
-            second, third, fourth = second + share * offset**2, third + share * offset**3, fourth + share * offset**4
-        self.width = math.sqrt(second)
-        # A pair's third and fourth moments are mostly noise.
-        self.is_skewed = len(members) > 2 and abs(third) > _MOST_SKEW * second**1.5
-        self.is_peaked = len(members) == 2 or fourth > _LEAST_KURTOSIS * second**2
+        self.members, self.power, self._places = members, float(powers[members].sum()), places
+        self._shares = powers[members] / self.power
+        self._azimuth, self.width, self.is_skewed, self.is_peaked = shape_of(places, powers, np.array(members))
+        self.offsets = (places[members, AZIMUTH] - self._azimuth + math.pi) % math.tau - math.pi
 
     @functools.cached_property
     def centre(self) -> Real:
@@ -95,37 +86,74 @@ class Cluster:
         return bool(trend > (_STEADY_TURN * self.width - 2 * error) * math.sqrt(max(squared - time**2, 1e-30)))
 
     def verdict(self, gain: float, variances: Real, *, moving: bool) -> tuple[bool, int | None]:
-        """Whether it is one source, given what that gains in log-likelihood; and the count that comes close, if any.
-
-        One source wins where it fits so nearly as well that the points' further parameters are a coincidence.
-        """
-        count, errors = len(self.members), np.sqrt(variances[self.members, AZIMUTH])
-        # The Occam factor of each parameter that the points have to spare: the room that it had, over its error.
-        occam = (2 * count - 3) * float(np.log(np.maximum(self.width / errors, 1)).mean())
-        if moving and occam + gain > -SURPRISE:
-            return True, None
-        # Where the points are only roughly placed, any cluster of them agrees with some spread source.
-        if not (occam + gain > CLOSE_CALL and occam + max(gain, 0) > SURPRISE):
-            return False, 1 if occam + gain > -CLOSE_CALL else None
-        # Where two points did, the data holds a width and no shape, and three points would have that width too.
-        return True, count + (gain > CLOSE_CALL) if occam + gain < SURPRISE or count == 2 else None
+        is_one, close = verdict_on(np.array(self.members), self.width, variances, gain, moving)
+        return is_one, close or None
 
 
-def clusters_of(places: Real, powers: Real, rates: list[float]) -> list[Cluster]:
-    """Runs of two or more adjacent sources. `rates` are RMS radians of phase for a radian of each one's azimuth."""
-    listed = places.tolist()
-    order = sorted(range(len(listed)), key=lambda k: listed[k][AZIMUTH] % math.tau)
-    runs: list[list[int]] = []
-    closes = False
-    for n, k in enumerate(order):
-        before = listed[order[n - 1]]
-        turn, rise = (listed[k][AZIMUTH] - before[AZIMUTH]) % math.tau, abs(listed[k][ELEVATION] - before[ELEVATION])
-        near = turn * max(rates[k], rates[order[n - 1]]) < _ADJACENT * BEAM and turn < 1 and rise <= turn
-        if near and n:
-            runs[-1].append(k)
-        else:
-            runs.append([k])
-            closes = near if n == 0 else closes
-    if closes and len(runs) > 1:
-        runs[0] = runs.pop() + runs[0]
-    return [Cluster(run, places, powers) for run in runs if len(run) > 1]
+def clusters_of(places: Real, powers: Real, rates: Real) -> list[Cluster]:
+    runs = runs_of(np.ascontiguousarray(places), rates).tolist()
+    return [Cluster([k for k in run if k >= 0], places, powers) for run in runs]
+
+
+@kernel
+def runs_of(places: Real, rates: Real) -> Indices:
+    """Two or more adjacent sources in each row, counter-clockwise, and then −1s.
+
+    `rates` are RMS radians of phase for a radian of each one's azimuth.
+    """
+    count = len(places)
+    order, joined = np.empty(count, np.int64), np.empty(count, np.int64)
+    for k in range(count):
+        n = k
+        while n and places[order[n - 1], AZIMUTH] % math.tau > places[k, AZIMUTH] % math.tau:
+            order[n], n = order[n - 1], n - 1
+        order[n] = k
+    first = 0
+    for n in range(count - 1, -1, -1):
+        k, before = order[n], order[n - 1]
+        turn = (places[k, AZIMUTH] - places[before, AZIMUTH]) % math.tau
+        rise = abs(places[k, ELEVATION] - places[before, ELEVATION])
+        joined[n] = turn * max(rates[k], rates[before]) < _ADJACENT * BEAM and turn < 1 and rise <= turn
+        first = n if not joined[n] else first
+    runs, found, size = np.full((count // 2 + 1, count), -1), 0, 0
+    for step in range(count):
+        n = (first + step) % count
+        if step and not joined[n]:
+            found, size = found + (size > 1), 0
+        runs[found, size], size = order[n], size + 1
+    return runs[: found + (size > 1)]
+
+
+@portable
+def shape_of(places: Real, powers: Real, members: Indices) -> tuple[float, float, bool, bool]:
+    """A run's mean azimuth and its deviation; and whether it is skewed, and peaked."""
+    first, total, mean = places[members[0], AZIMUTH], 0.0, 0.0
+    for k in members:
+        total, mean = total + powers[k], mean + powers[k] * shortest_turn(first, places[k, AZIMUTH])
+    mean /= total
+    second = third = fourth = 1e-60
+    for k in members:
+        offset, share = shortest_turn(first, places[k, AZIMUTH]) - mean, powers[k] / total
+        second, third, fourth = second + share * offset**2, third + share * offset**3, fourth + share * offset**4
+    # A pair's third and fourth moments are mostly noise.
+    is_skewed = len(members) > 2 and abs(third) > _MOST_SKEW * second**1.5
+    return first + mean, math.sqrt(second), is_skewed, len(members) == 2 or fourth > _LEAST_KURTOSIS * second**2
+
+
+@portable
+def verdict_on(members: Indices, width: float, variances: Real, gain: float, moving: bool) -> tuple[bool, int]:
+    """Whether a run is one source, given what that gains in log-likelihood; and the count that comes close, or 0.
+
+    One source wins where it fits so nearly as well that the points' further parameters are a coincidence.
+    """
+    # The Occam factor of each parameter that the points have to spare: the room that it had, over its error.
+    count, occam = len(members), 0.0
+    for k in members:
+        occam += (2 * count - 3) / count * math.log(max(width / math.sqrt(variances[k, AZIMUTH]), 1.0))
+    if moving and occam + gain > -SURPRISE:
+        return True, 0
+    # Where the points are only roughly placed, any cluster of them agrees with some spread source.
+    if not (occam + gain > CLOSE_CALL and occam + max(gain, 0.0) > SURPRISE):
+        return False, int(occam + gain > -CLOSE_CALL)
+    # Where two points did, the data holds a width and no shape, and three points would have that width too.
+    return True, count + int(gain > CLOSE_CALL) if occam + gain < SURPRISE or count == 2 else 0

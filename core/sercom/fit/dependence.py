@@ -7,12 +7,14 @@ import numpy as np
 
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import whiten_in_place
-from sercom.types import Complex
+from sercom.types import Complex, Flags, Real
 
 # An eigenvalue 110 dB below the largest is rounding, if it is also 40 dB below the next.
 _ROUNDING, _CLIFF = 1e-11, 1e4
 # Three eigenvalues alike, 10 dB below the largest, are a noise floor and no simulation's sources.
 _FLOOR_RANK, _ABOVE_FLOOR = 3, 10.0
+# Two different signals take twice as many snapshots to show.
+LEAST_SNAPSHOTS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,11 @@ def has_inverse(covariance: Complex) -> bool:
     for m in range(len(root)):
         sound = sound and root[m, m].real ** 2 * covariance[m, m].real * 1e2 * _ROUNDING * len(root) < 1
     return sound
+
+
+def is_independent(powers: Real, precisions: Real) -> Flags:
+    """Enough for `has_inverse`, from the diagonals of a matrix and its inverse. Sensors are on the last axis."""
+    return np.asarray((powers * precisions).max(axis=-1) * 2e2 * _ROUNDING * powers.shape[-1] < 1)
 
 
 def dependence_of(covariance: Complex, snapshots: float, *, is_wideband: bool) -> Dependence | None:

@@ -1,6 +1,7 @@
 """The one way into the fit. One covariance and hundreds of bins each have a likelihood, and share the rest."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from sercom.fit.bins.field import Field
 from sercom.fit.covariance import explain as covariance
 from sercom.fit.covariance.fitter import NO_SPECTRUM, Fitter
 from sercom.fit.explanation import Explanation, Freed
+from sercom.fit.plain.fitter import explain_if_clear
 from sercom.observe.white import WhiteCovariance
 from sercom.types import Complex, Indices, Real, Snapshots
 
@@ -36,7 +38,7 @@ class Subject:
         """A given noise, in the fit's units. A band's is measured in each bin all the same."""
         if noise_power is None or isinstance(self.data, Field):
             return None
-        return min(noise_power / self.data.scale, 1e12) + self.data.floor
+        return float(scaled_noise(noise_power, self.data.scale, self.data.floor))
 
     def check_count(self, asked: int | None) -> None:
         most = self.data.sensors - 1 if isinstance(self.data, Field) else self.view.steering.most_sources
@@ -44,18 +46,26 @@ class Subject:
             raise InputError(f"This array can tell apart at most {most} sources. Ask for fewer.", "/num_sources")
 
 
+def scaled_noise(noise_power: float, scales: float | Real, floor: float) -> Real:
+    """One that is 120 dB above the data hides any source as well as a larger one, whose square might overflow."""
+    return np.asarray(np.minimum(noise_power, 1e12 * scales) / scales + floor)
+
+
 def explain(
     subject: Subject,
     deadline: Deadline,
-    start: Real = NO_SPECTRUM,
+    start: Callable[[], Real] = lambda: NO_SPECTRUM,
     noise: float | None = None,
     asked: int | None = None,
 ) -> Explanation:
-    """`start` is a sparse spectrum, and `noise` is in the subject's units. Bins need neither."""
+    """`start` gives a sparse spectrum, which clear data does without. `noise` is in the subject's units."""
     if isinstance(subject.data, Field):
         found = bins.explain(subject.data, subject.view, subject.background, asked, deadline)
     else:
-        found = covariance.explain(Fitter(subject.data, subject.view, start, noise, deadline), asked, subject.snapshots)
+        white, view, samples = subject.data, subject.view, subject.snapshots
+        found = explain_if_clear(white, view, noise, asked, samples, deadline) or covariance.explain(
+            Fitter(white, view, start(), noise, deadline), asked, samples
+        )
     return found if subject.view.antennas is None else _before(subject.view.antennas, found)
 
 

@@ -118,6 +118,8 @@ class Explanation:
     freed: Freed = Freed.NOTHING
     exact: bool = False
     """Whether what is left was checked, and is no more than sampling."""
+    is_clear: bool = False
+    """Whether the plain fit gave it, having found no sign that any term could do better."""
     correlated: bool = False
     misfit: Misfit | None = None
     rival_count: int | None = None

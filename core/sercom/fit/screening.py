@@ -13,9 +13,10 @@ from sercom.fit import channels
 from sercom.fit.bins.field import Field
 from sercom.fit.covariance.fitter import NO_SPECTRUM, Fitter
 from sercom.fit.covariance.likelihood import correlations
-from sercom.fit.dependence import Dependence, dependence_of, has_inverse
+from sercom.fit.dependence import LEAST_SNAPSHOTS, Dependence, dependence_of, has_inverse, is_independent
 from sercom.fit.explain import Subject, explain, explain_plainly
 from sercom.fit.explanation import Freed
+from sercom.fit.plain.fitter import explain_if_clear
 from sercom.limits import Limits
 from sercom.observe.background import whitened, whitener_for
 from sercom.observe.frames import REDUNDANCY
@@ -65,16 +66,17 @@ class Screen:
         if observation.num_snapshots is None:
             assumed = self._assumed_snapshots(observation, deadline)
             observation = replace(observation, snapshots=np.array([assumed]))
+        whole = self._subject(self._all_rows, observation) if observation.band is None else None
         # A background vouches for every channel that it was measured through.
         if self._background is not None:
-            return Screened(self._subject(self._all_rows, observation), assumed)
-        if (dependence := self._dependence(observation, deadline)) is not None:
+            return Screened(whole or self._subject(self._all_rows, observation), assumed)
+        if (dependence := self._dependence(observation, whole, deadline)) is not None:
             subject = self._subject(np.delete(self._all_rows, dependence.dropped), observation)
             rows, dropped = (self._sensors[part].tolist() for part in (dependence.rows, dependence.dropped))
             return Screened(subject, assumed, dependence=replace(dependence, rows=rows, dropped=dropped))
         measured = observation.backgrounds is not None
         dead = self._silent_rows(observation.covariance) if measured else self._dead_rows(observation, deadline)
-        subject = self._subject(np.delete(self._all_rows, dead) if dead else self._all_rows, observation)
+        subject = whole if whole and not dead else self._subject(np.delete(self._all_rows, dead), observation)
         if noisy := [] if measured else self._noisy_rows(subject, observation, deadline):
             noisy = subject.rows[noisy].tolist()
             subject = self._subject(np.setdiff1d(subject.rows, noisy), observation)
@@ -141,10 +143,14 @@ class Screen:
         close = spare > freedom / 3 and account.fit.cost - account.sample.least_cost < spare / 2
         return longer.data.snapshots if close else guess.snapshots
 
-    def _dependence(self, observation: Observation, deadline: Deadline) -> Dependence | None:
+    def _dependence(self, observation: Observation, whole: Subject | None, deadline: Deadline) -> Dependence | None:
         """Unless waves in no noise explain it, as in a simulation."""
         covariance, snapshots = observation.covariance, float(observation.snapshots.sum())
-        if snapshots < 4 or has_inverse(covariance):
+        white = whole.data if whole and isinstance(whole.data, WhiteCovariance) else None
+        # Few snapshots show dependence only by having under half as many dimensions.
+        if white and (2 * len(white.root) > snapshots or is_independent(white.powers, white.precisions)):
+            return None
+        if snapshots < LEAST_SNAPSHOTS or has_inverse(covariance):
             return None
         found = dependence_of(covariance, snapshots, is_wideband=observation.band is not None)
         if found is None or found.is_proven:
@@ -156,7 +162,7 @@ class Screen:
         """Quiet channels that the sources seen by the others should have filled. Coherent waves can cancel on one."""
         covariance, rows = observation.covariance, self._all_rows
         silent = self._silent_rows(covariance) if observation.band is not None else []
-        quiet = channels.quiet_channels(covariance)
+        quiet: list[int] = np.flatnonzero(channels.are_quiet(covariance.diagonal().real)).tolist()
         if not (quiet or silent):
             return []
         suspects, seen = [row for row in quiet if row not in silent], covariance.diagonal().real
@@ -195,7 +201,7 @@ class Screen:
         """Channels that the others cannot predict, unless sources explain that, as on a sparse array."""
         if isinstance(white := subject.data, Field):
             return channels.noisy_in_most_bins(observation.only(subject.rows))
-        suspects = channels.unpredictable_channels(white)
+        suspects = np.flatnonzero(channels.are_unpredictable(white.powers, white.precisions, white.snapshots)).tolist()
         if not suspects:
             return []
         loud = channels.loud_channels(white, suspects)
@@ -206,6 +212,12 @@ class Screen:
     def _are_explained(self, subject: Subject, suspects: list[int], seen: Real, deadline: Deadline) -> bool:
         """Whether plane waves cancel on the suspects and leave only noise, with too few to explain just anything."""
         sensors = len(subject.rows)
+        if isinstance(white := subject.data, WhiteCovariance):
+            clear = explain_if_clear(white, subject.view, None, None, None, deadline)
+            if clear is not None:
+                counts = np.array([len(clear.powers)])
+                if channels.excuses_quiet(clear.bins.noises, counts, white.powers[None], white.snapshots):
+                    return True
         found = explain_plainly(subject, sensors // 2, deadline)
         counts = (found.bins.powers > 0).sum(axis=1)
         if not found.exact or 2 * np.average(counts, weights=found.bins.units) >= sensors + 1:

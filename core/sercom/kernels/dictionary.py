@@ -5,39 +5,57 @@ from typing import NamedTuple
 import numpy as np
 
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import column_forms, mix_rows
+from sercom.kernels.linalg import column_forms
 from sercom.types import Complex, Indices, Real
+
+
+class Line(NamedTuple):
+    """Sensors on a uniform line, with or without gaps. Empty for any others."""
+
+    turns: Real
+    """The cosine and sine of one step's phase: 2 × directions."""
+    places: Indices
+    """Each sensor's place, in steps."""
+
+
+NO_LINE = Line(np.empty((0, 0)), np.empty(0, np.int64))
 
 
 class Dictionary(NamedTuple):
     columns: Complex
     """Sensors × directions."""
-    lags: Real
-    """For sensors on a uniform line, cos and sin of each lag's phase: 2·lags × directions. Otherwise empty."""
-    places: Indices
-    """Each sensor's place along that line, in steps."""
+    line: Line
     width: int
     """Directions in one row of the grid."""
 
 
-def plain_dictionary(columns: Complex, width: int) -> Dictionary:
-    return Dictionary(columns, np.empty((0, 0)), np.empty(0, np.int64), width)
-
-
 @kernel
 def quadratic_forms(dictionary: Dictionary, matrix: Complex) -> Real:
-    """aᴴ G a for every direction, for a Hermitian G."""
-    if len(dictionary.lags) == 0:
+    """aᴴ G a for every direction, for a Hermitian G. A line needs no columns for it."""
+    turns, places = dictionary.line
+    if not len(places):
         return column_forms(matrix, dictionary.columns)
-    # On a uniform line only the sum of G over each lag matters.
-    sums = np.zeros(len(dictionary.lags))
+    # Only the sum of G over each lag matters, and those sums are a polynomial in one step's phase.
+    longest, total = 0, 0.0
+    for place in places:
+        longest = max(longest, place)
+    sums = np.zeros(longest + 1, np.complex128)
     for i in range(len(matrix)):
-        sums[0] += matrix[i, i].real
+        total += matrix[i, i].real
         for j in range(i):
-            lag = dictionary.places[i] - dictionary.places[j]
-            sums[2 * abs(lag)] += 2 * matrix[i, j].real
-            sums[2 * abs(lag) + 1] += (2 if lag > 0 else -2) * matrix[i, j].imag
-    return mix_rows(sums, dictionary.lags)
+            lag = places[j] - places[i]
+            sums[abs(lag)] += 2 * (matrix[i, j] if lag > 0 else matrix[i, j].conjugate())
+    sums[0] += total
+    real, imag = np.zeros(turns.shape[1]), np.zeros(turns.shape[1])
+    for lag in range(longest, -1, -1):
+        term = sums[lag]
+        for d in range(len(real)):
+            x, y = real[d], imag[d]
+            real[d], imag[d] = (
+                x * turns[0, d] - y * turns[1, d] + term.real,
+                x * turns[1, d] + y * turns[0, d] + term.imag,
+            )
+    return real
 
 
 @kernel

@@ -12,9 +12,10 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.extending import overload
+from numba.core.typing.templates import infer, infer_global, make_overload_template
 
 from sercom.kernels import prebuilt
 
@@ -53,9 +54,31 @@ def kernel(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         return compiled()(*arguments)
 
-    as_callee = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
-    overload(call, jit_options=as_callee, strict=False)(lambda *arguments: function)
+    _compile_as_callee(call, function)
     return cast(Function, call)
+
+
+def portable(function: Function) -> Function:
+    """A rule that kernels and Python share. It is compiled only into its callers."""
+    _compile_as_callee(function, function)
+    return function
+
+
+def _compile_as_callee(called: Callable[..., Any], function: Callable[..., Any]) -> None:
+    options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+    template = make_overload_template(called, lambda *arguments: function, options, strict=False, inline="never")
+    template._impl_cache = _ByArguments()
+    infer_global(called, types.Function(infer(template)))
+
+
+class _ByArguments(dict[Any, Any]):
+    """Numba's key ends with the caller's flags, and so it would compile a callee once for each kind of caller."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(key[:-1])
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        super().__setitem__(key[:-1], value)
 
 
 class _CalleeLibrary(JITCodeLibrary):  # type: ignore[misc]

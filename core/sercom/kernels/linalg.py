@@ -9,9 +9,12 @@ import numpy as np
 
 from sercom.kernels.fortran import routine
 from sercom.kernels.jit import kernel
+from sercom.kernels.vectors import mix_into_row, row_dot
 from sercom.types import Complex, Real
 
 _zgemm = routine("blas", "zgemm")
+_zherk = routine("blas", "zherk")
+_ztrmm = routine("blas", "ztrmm")
 _dgemv = routine("blas", "dgemv")
 _zpotrf = routine("lapack", "zpotrf")
 _ztrtri = routine("lapack", "ztrtri")
@@ -19,10 +22,12 @@ _zheev = routine("lapack", "zheev")
 _dposv = routine("lapack", "dposv")
 _dpotrf = routine("lapack", "dpotrf")
 _dtrtri = routine("lapack", "dtrtri")
-_PLAIN, _ADJOINT, _UPPER, _VECTORS = map(ord, "NCUV")
+_PLAIN, _ADJOINT, _UPPER, _VECTORS, _RIGHT = map(ord, "NCUVR")
 _BLOCK = 2**13
-# Up to this many multiplications, or rows to factor, plain loops are done before the library has set itself up.
-_FEW_PRODUCTS, _FEW_ROWS = 256, 20
+# Up to this many multiplications, or rows to factor, our own loops are done before the library has set itself up.
+_FEW_PRODUCTS, _FEW_ROWS = 8192, 24
+# The library first copies both matrices, which a product with no more rows than this does not repay.
+_THIN = 4
 
 
 @kernel
@@ -60,6 +65,16 @@ def beside(a: Complex, b: Complex) -> Complex:
 
 
 @kernel
+def adjoint(a: Complex) -> Complex:
+    """Aᴴ"""
+    out = np.empty((a.shape[1], len(a)), np.complex128)
+    for i in range(len(a)):
+        for j in range(len(out)):
+            out[j, i] = a[i, j].conjugate()
+    return out
+
+
+@kernel
 def columns_from(a: Complex, first: int) -> Complex:
     out = np.empty((len(a), a.shape[1] - first), np.complex128)
     for i in range(len(a)):
@@ -82,11 +97,7 @@ def product(a: Complex, b: Complex) -> Complex:
         _zgemm((_PLAIN, _PLAIN, n, m, k, 1 + 0j, b, n, a, k, 0j, out, n))
         return out
     for i in range(m):
-        for j in range(n):
-            total = 0j
-            for step in range(k):
-                total += a[i, step] * b[step, j]
-            out[i, j] = total
+        mix_into_row(out, i, a, b, k, False)
     return out
 
 
@@ -105,11 +116,7 @@ def inner(a: Complex, b: Complex) -> Complex:
         _zgemm((_PLAIN, _ADJOINT, n, m, k, 1 + 0j, b, n, a, m, 0j, out, n))
         return out
     for i in range(m):
-        for j in range(n):
-            total = 0j
-            for step in range(k):
-                total += a[step, i].conjugate() * b[step, j]
-            out[i, j] = total
+        mix_into_row(out, i, a, b, k, True)
     return out
 
 
@@ -118,7 +125,37 @@ def outer(a: Complex, b: Complex) -> Complex:
     """A Bᴴ"""
     (m, k), n = a.shape, b.shape[0]
     out = np.empty((m, n), np.complex128)
-    _zgemm((_ADJOINT, _PLAIN, n, m, k, 1 + 0j, b, max(k, 1), a, max(k, 1), 0j, out, max(n, 1)))
+    if m * n * (k + 16) > _FEW_PRODUCTS and m > _THIN and k:
+        _zgemm((_ADJOINT, _PLAIN, n, m, k, 1 + 0j, b, k, a, k, 0j, out, n))
+        return out
+    for j in range(n):
+        for i in range(m):
+            out[i, j] = row_dot(a, i, b, j, k)
+    return out
+
+
+@kernel
+def gram_of_rows(a: Complex) -> Complex:
+    """A Aᴴ, for half the price of `outer` where it is large."""
+    m, k = a.shape
+    if m <= _FEW_ROWS:
+        return outer(a, a)
+    out = np.empty((m, m), np.complex128)
+    _zherk((_UPPER, _ADJOINT, m, k, 1.0, a, k, 0.0, out, m))
+    for i in range(m):
+        for j in range(i):
+            out[j, i] = out[i, j].conjugate()
+    return out
+
+
+@kernel
+def whitened_columns(whitener: Complex, columns: Complex) -> Complex:
+    """`product`, for the triangle that `whiten_in_place` leaves."""
+    m, n = columns.shape
+    if m <= _FEW_ROWS:
+        return product(whitener, columns)
+    out = columns.copy()
+    _ztrmm((_RIGHT, _UPPER, _PLAIN, _PLAIN, n, m, 1 + 0j, whitener, m, out, n))
     return out
 
 
@@ -225,24 +262,46 @@ def whiten_in_place(a: Complex) -> float:
 @kernel
 def _whiten_by_rows(a: Complex) -> float:
     """Each row of L comes from the rows of L⁻¹ above it, and then gives its own."""
-    n, log_determinant = len(a), 0.0
+    n, determinant, log_determinant = len(a), 1.0, 0.0
+    row = np.empty((1, n), np.complex128)
     for i in range(n):
-        pivot = a[i, i].real
-        for j in range(i - 1, -1, -1):
-            total = 0j
-            for k in range(j + 1):
-                total += a[i, k] * a[j, k].conjugate()
-            a[i, j], pivot = total, pivot - abs2(total)
+        for j in range(i):
+            row[0, j] = row_dot(a, i, a, j, j + 1)
+        pivot = a[i, i].real - row_dot(row, 0, row, 0, i).real
         if not pivot > 0:
             return math.nan
-        log_determinant, scale = log_determinant + math.log(pivot), 1 / math.sqrt(pivot)
+        scale, determinant = 1 / math.sqrt(pivot), determinant * pivot
+        if not 1e-10 < determinant < 1e10:
+            determinant, log_determinant = 1.0, log_determinant + math.log(determinant)
+        mix_into_row(a[i : i + 1], 0, row, a, i, False)
         for j in range(i):
-            total = 0j
-            for k in range(j, i):
-                total += a[i, k] * a[k, j]
-            a[i, j], a[j, i] = complex(-scale * total.real, -scale * total.imag), 0
+            a[i, j] = complex(-scale * a[i, j].real, -scale * a[i, j].imag)
         a[i, i] = scale
-    return log_determinant
+    return log_determinant + math.log(determinant)
+
+
+@kernel
+def root_of(a: Complex, negligible: float) -> Complex:
+    """Z with Zᴴ Z = A and a row for each of its dimensions, by Cholesky's steps from the largest pivot left."""
+    n, rank = len(a), 0
+    root, left = np.empty((n, n), np.complex128), np.empty(n)
+    for m in range(n):
+        left[m] = a[m, m].real
+    while rank < n:
+        pivot = 0
+        for m in range(n):
+            pivot = m if left[m] > left[pivot] else pivot
+        if not left[pivot] > negligible:
+            break
+        known, scale = np.empty((1, rank), np.complex128), 1 / math.sqrt(left[pivot])
+        for k in range(rank):
+            known[0, k] = root[k, pivot].conjugate()
+        mix_into_row(root[rank : rank + 1], 0, known, root, rank, False)
+        for m in range(n):
+            root[rank, m] = (a[pivot, m] - root[rank, m]) * scale
+            left[m] -= abs2(root[rank, m])
+        rank += 1
+    return root[:rank]
 
 
 @kernel
@@ -273,9 +332,37 @@ def eigen(a: Complex) -> tuple[Real, Complex]:
 def solve_in_place(a: Real, rows: Real) -> bool:
     """Replace each row b by A⁻¹ b, spoiling A. False unless A is positive definite."""
     n = len(a)
+    if n <= _FEW_ROWS:
+        return _solve_by_rows(a, rows)
     status = np.zeros(1, np.int32)
-    _dposv((_UPPER, n, len(rows), a, max(n, 1), rows, max(n, 1), status))
+    _dposv((_UPPER, n, len(rows), a, n, rows, n, status))
     return bool(status[0] == 0)
+
+
+@kernel
+def _solve_by_rows(a: Real, rows: Real) -> bool:
+    """By L D Lᵀ, which takes no roots. L goes below the diagonal, 1/D on it, and L D above."""
+    n = len(a)
+    for i in range(n):
+        for j in range(i + 1):
+            value = a[i, j]
+            for k in range(j):
+                value -= a[j, k] * a[k, i]
+            a[j, i], a[i, j] = value, value * a[j, j] if j < i else 1 / value
+        if not 0 < a[i, i] < math.inf:
+            return False
+    for r in range(len(rows)):
+        for i in range(n):
+            value = rows[r, i]
+            for k in range(i):
+                value -= a[i, k] * rows[r, k]
+            rows[r, i] = value
+        for i in range(n - 1, -1, -1):
+            value = rows[r, i] * a[i, i]
+            for k in range(i + 1, n):
+                value -= a[k, i] * rows[r, k]
+            rows[r, i] = value
+    return True
 
 
 @kernel

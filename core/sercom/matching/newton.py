@@ -28,6 +28,27 @@ def working_set_limit(sensors: int) -> int:
 
 
 @kernel
+def solve_each(
+    kind: int,
+    samples: Complex,
+    fixed: Complex,
+    dictionary: Dictionary,
+    max_iterations: int,
+    tolerance: float,
+    stop: Flags,
+) -> tuple[Real, Indices, Flags]:
+    """`solve` for each of a stack of criteria."""
+    powers = np.empty((len(samples), dictionary.columns.shape[1]))
+    steps, converged = np.empty(len(samples), np.int64), np.empty(len(samples), np.bool_)
+    for item in range(len(samples)):
+        criterion = Criterion(kind, samples[item], fixed[item])
+        power, steps[item], converged[item] = solve(criterion, dictionary, max_iterations, tolerance, stop)
+        for d in range(len(power)):
+            powers[item, d] = power[d]
+    return powers, steps, converged
+
+
+@kernel
 def solve(
     criterion: Criterion, dictionary: Dictionary, max_iterations: int, tolerance: float, stop: Flags
 ) -> tuple[Real, int, bool]:
@@ -40,7 +61,7 @@ def solve(
         if stop[0]:
             break
         gradient = quadratic_forms(dictionary, slope(criterion, point))
-        chosen, complete = _working_set(power, gradient, dictionary.width, limit)
+        chosen, complete = working_set(power, gradient, dictionary.width, limit)
         columns, start, downhill = gather(dictionary.columns, chosen), power[chosen], gradient[chosen]
         safe, exact = curvatures(criterion, point, columns)
         goal = minimise(_blend(safe, exact, caution), downhill, start, tolerance * 1e-4)
@@ -102,7 +123,7 @@ def _blend(safe: Real, exact: Real, caution: float) -> Real:
 
 
 @kernel
-def _working_set(power: Real, gradient: Real, width: int, limit: int) -> tuple[Indices, bool]:
+def working_set(power: Real, gradient: Real, width: int, limit: int) -> tuple[Indices, bool]:
     """The support and the gradient's deepest dips; and whether the limit left room for the deepest."""
     size = len(power)
     chosen, dips = np.empty(min(size, limit), np.int64), np.empty(size, np.int64)

@@ -1,33 +1,46 @@
-"""A criterion's data, in the smallest space that holds the problem."""
+"""A stack of problems, solved in the smallest space that holds them."""
 
 import numpy as np
 
 from sercom.array.steering import Steering
-from sercom.kernels.dictionary import Dictionary
+from sercom.deadline import Deadline
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import inner, product, whiten_in_place
-from sercom.matching.criteria import AIRM, JBLD, LOG_EUCLIDEAN, SPICE, Criterion
-from sercom.types import Complex
+from sercom.kernels.linalg import inner, whiten_in_place, whitened_columns
+from sercom.matching import newton
+from sercom.matching.criteria import AIRM, JBLD, LOG_EUCLIDEAN, SPICE
+from sercom.matching.span import LEAST_SENSORS, solve_in_span
+from sercom.types import Complex, Flags, Indices, Real
 
 
-def prepare(kind: int, sample: Complex, steering: Steering, full_rank: bool) -> tuple[Criterion, Dictionary]:
-    """`sample` is the covariance over the noise. Reducing changes a criterion by a constant only."""
-    fixed = sample
+def minimise_each(
+    kind: int, samples: Complex, steering: Steering, full_rank: bool, limits: tuple[int, float], deadline: Deadline
+) -> tuple[Real, Indices, Flags]:
+    """Each one's powers, steps, and whether it converged. `samples` are covariances over their noise.
+
+    `limits` are the most steps and the tolerance. Reducing changes a criterion by a constant only.
+    """
+    fixed = samples
     if kind == SPICE and full_rank:
-        fixed = np.linalg.inv(sample).astype(np.complex128)
+        fixed = np.linalg.inv(samples).astype(np.complex128)
     elif kind == SPICE:
-        sample, fixed = sample @ sample, np.eye(len(sample), dtype=np.complex128)
+        samples, fixed = samples @ samples, np.zeros_like(samples) + np.eye(steering.sensors)
     elif kind == LOG_EUCLIDEAN:
-        levels, vectors = np.linalg.eigh(sample)
-        fixed = (vectors * np.log(levels)) @ vectors.conj().T
-    if kind in (AIRM, LOG_EUCLIDEAN) or steering.reduced is None:
-        return Criterion(kind, sample, fixed), steering.dictionary
+        levels, vectors = np.linalg.eigh(samples)
+        fixed = (vectors * np.log(levels)[:, None]) @ vectors.conj().mT
 
-    basis, dictionary = steering.reduced
-    if kind == JBLD:
-        sample = schur_complement(sample, basis)
-        return Criterion(kind, sample, sample), dictionary
-    return Criterion(kind, basis.conj().T @ sample @ basis, basis.conj().T @ fixed @ basis), dictionary
+    if kind not in (AIRM, LOG_EUCLIDEAN) and steering.reduced is not None:
+        basis, dictionary = steering.reduced
+        if kind == JBLD:
+            samples = fixed = np.array([schur_complement(sample, basis) for sample in samples])
+        else:
+            samples, fixed = basis.conj().T @ samples @ basis, basis.conj().T @ fixed @ basis
+        return newton.solve_each(kind, samples, fixed, dictionary, *limits, deadline.flag)
+    if kind == JBLD and steering.sensors >= LEAST_SENSORS:
+        powers, steps, converged = zip(
+            *(solve_in_span(sample, steering, limits, deadline) for sample in samples), strict=True
+        )
+        return np.array(powers), np.array(steps), np.array(converged)
+    return newton.solve_each(kind, samples, fixed, steering.dictionary, *limits, deadline.flag)
 
 
 @kernel
@@ -37,7 +50,7 @@ def schur_complement(sample: Complex, basis: Complex) -> Complex:
     for m in range(len(joint)):
         joint[m, m] += 1
     whiten_in_place(joint)
-    white = product(joint, basis)
+    white = whitened_columns(joint, basis)
     small = inner(white, white)
     whiten_in_place(small)
     small = inner(small, small)

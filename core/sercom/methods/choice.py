@@ -21,6 +21,8 @@ class Choice:
         self.named = None if name == registry.AUTO else registry.find(name)
         """None for `auto`."""
         self.options = validate((self.named or matching.SERCOM).options, options, "/options")
+        self.is_particular = self.named is not None or bool(options)
+        """Then the solver's own report is wanted, even with no spectrum."""
 
     def method_for(self, snapshots: float, sensors: int) -> Method:
         """`auto` is SERCOM, except with fewer snapshots than sensors: JBLD then shrinks every power towards

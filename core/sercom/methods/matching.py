@@ -1,15 +1,17 @@
 """Covariance matching: SERCOM and its relatives, by the Newton solver or by their published iterations."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from sercom.array.steering import Steering
 from sercom.deadline import Deadline
 from sercom.errors import InputError
-from sercom.matching import criteria, newton, reference
-from sercom.matching.setup import prepare
+from sercom.matching import criteria, reference
+from sercom.matching.setup import minimise_each
 from sercom.methods.protocol import Gives, Needs, Problem, Solution
 from sercom.result import Notice, SolverReport
 from sercom.types import Complex, Flags, Indices, Real
@@ -84,19 +86,29 @@ class Matching:
         return SercomOptions if self.criterion in _GRADIENTS else MatchingOptions
 
     def solve(self, problem: Problem, options: MatchingOptions) -> Solution:
-        sample = problem.covariance / problem.noise_power
         if options.solver == "reference":
-            return self._solve_as_published(sample, problem, options)
-        criterion, dictionary = prepare(self.criterion, sample, problem._directions, problem._full_rank)
-        power, iterations, converged = newton.solve(
-            criterion,
-            dictionary,
-            options.max_iterations or _NEWTON_ITERATIONS,
-            options.tolerance or _NEWTON_TOLERANCE,
-            problem._deadline.flag,
-        )
-        report = SolverReport(name="newton", iterations=iterations, converged=converged)
-        return Solution(power=power * problem.noise_power, solver=report)
+            return self._solve_as_published(problem.covariance / problem.noise_power, problem, options)
+        one = problem.covariance[None], np.array([problem.noise_power])
+        return self.solve_each(*one, problem._directions, problem._full_rank, options, problem._deadline)[0]
+
+    def solve_each(
+        self,
+        covariances: Complex,
+        noises: Real,
+        steering: Steering,
+        full_rank: bool,
+        options: MatchingOptions,
+        deadline: Deadline,
+    ) -> list[Solution]:
+        """By the Newton solver."""
+        samples = np.ascontiguousarray(covariances * (1 / noises)[:, None, None])
+        limits = options.max_iterations or _NEWTON_ITERATIONS, options.tolerance or _NEWTON_TOLERANCE
+        powers, steps, converged = minimise_each(self.criterion, samples, steering, full_rank, limits, deadline)
+        reports = map(_newton_report, steps.tolist(), converged.tolist())
+        return [
+            Solution(power=power, solver=report)
+            for power, report in zip(powers * noises[:, None], reports, strict=True)
+        ]
 
     def iterate(
         self,
@@ -133,6 +145,11 @@ class Matching:
             warnings = [_OUT_OF_REACH] if reference.delay_and_sum(sample, grid).max() > reach else []
         report = SolverReport(name="reference", iterations=int(steps), converged=bool(converged))
         return Solution(power=power * problem.noise_power, solver=report, warnings=warnings)
+
+
+@functools.lru_cache(maxsize=256)
+def _newton_report(steps: int, converged: bool) -> SolverReport:
+    return SolverReport(name="newton", iterations=steps, converged=converged)
 
 
 _OUT_OF_REACH = Notice(

@@ -41,8 +41,7 @@ def loading(covariance: Complex, noise: float, snapshots: float, steering: Steer
     that the nearest grid directions miss.
     """
     waves = steering.towards(angles)
-    nearest = steering.matrix[:, (np.abs(waves.conj().T @ steering.matrix) ** 2 / steering.norms).argmax(axis=1)]
-    missed = _missed(covariance, waves, np.ascontiguousarray(nearest))
+    missed = _missed(covariance, waves, steering.nearest(waves))
     # Sampling alone moves this much noise into each signal, and that is the method's own affair.
     return _OVER_MISFIT * missed - noise if missed > noise * (0.5 + waves.size / snapshots) else 0.0
 

@@ -46,9 +46,9 @@ class Spectra:
             check_needs(self.method, self._view.steering, self._white, asked)
 
     def start(self, noise: float | None) -> Real:
-        """A sparse spectrum for the fit to start from: the method's own, or else `auto`'s. Bins need none."""
-        if (white := self._white) is None:
-            return np.empty(0)
+        """A sparse spectrum for the fit to start from: the method's own, or else `auto`'s."""
+        white = self._white
+        assert white is not None
         choice, assumed = self._choice if self.follows_fit else _AUTO, noise or white.eigen_noise
         problem = self._problem(self._view.steering, white, white.matrix, assumed, self._asked)
         solution = choice.solve(choice.method_for(white.snapshots, white.sensors), problem)
@@ -75,6 +75,8 @@ class Spectra:
         steering, count = self._view.steering, len(inside) if self._asked is None else self._asked
         if self._start is not None and not needed:
             return self._start[0]
+        if not (needed or self._choice.is_particular):
+            return Solution()
         check_needs(self.method, steering, white, count)
         covariance, noise = self._mended(found, inside, steering, white, noise or float(found.bins.noises[0]))
         if self._start and covariance is white.matrix and abs(noise / self._start[1] - 1) <= _NOISE_MOVED:
@@ -90,7 +92,7 @@ class Spectra:
     ) -> Problem:
         return Problem(
             covariance=covariance,
-            noise_power=max(noise, _LEAST_NOISE if white.full_rank else _LEAST_NOISE_IF_SINGULAR),
+            noise_power=max(noise, least_noise(full_rank=white.full_rank)),
             num_snapshots=white.snapshots,
             num_sources=count,
             _directions=steering,
@@ -154,6 +156,10 @@ class Spectra:
             converged=all(solution.solver.converged for solution in solutions),
         )
         return Solution(power=total, solver=report, warnings=_prevailing(solutions, ballots))
+
+
+def least_noise(*, full_rank: bool) -> float:
+    return _LEAST_NOISE if full_rank else _LEAST_NOISE_IF_SINGULAR
 
 
 def _prevailing(solutions: list[Solution], ballots: Real) -> list[Notice]:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from sercom.kernels.jit import kernel
+from sercom.kernels.jit import kernel, portable
 from sercom.kernels.linalg import complex_zeros, inner, trace, whiten_in_place
 from sercom.priors import DEVIATIONS, SURPRISE
 from sercom.result import Notice
@@ -21,6 +21,7 @@ _LARGEST = 0.15
 _STEPS = 8
 
 
+@portable
 def can_show_images(sensors: int, snapshots: int) -> bool:
     return sensors <= _MOST_SENSORS and snapshots >= _SNAPSHOTS_A_SENSOR * sensors
 
@@ -41,12 +42,11 @@ def moments(gram: Real, count: int) -> tuple[Complex, Complex]:
 @np.errstate(all="ignore")
 def images_of(covariance: Complex, pseudo: Complex, mean: Complex, snapshots: int) -> Complex | None:
     """Each channel's ε, if the data proves them. `pseudo` is Y Yᵀ / N."""
+    if not may_hold_images(covariance, pseudo, mean, snapshots):
+        return None
     sensors, free = len(covariance), snapshots - 2 * len(covariance)
     covariance, pseudo = covariance - mean[:, None] * mean.conj(), pseudo - mean[:, None] * mean
-    price = sensors + DEVIATIONS * math.sqrt(sensors) + 2 * SURPRISE
-    images, gain = _step(covariance, covariance, pseudo)
-    if not free * gain > price / 2:
-        return None
+    images = _step(covariance, covariance, pseudo)[0]
     for _ in range(_STEPS):
         images = _step(without_images(covariance, pseudo, images), covariance, pseudo)[0]
     mended, ridge = without_images(covariance, pseudo, images), 1e-9 * covariance.trace().real * np.eye(sensors)
@@ -58,7 +58,24 @@ def images_of(covariance: Complex, pseudo: Complex, mean: Complex, snapshots: in
     crossed = covariance * images
     left = np.linalg.solve(mended + ridge, pseudo - crossed - crossed.T + pseudo.conj() * np.outer(images, images))
     is_circular = (left * left.conj().T).sum().real < 0.3 + 2 * sensors * (sensors + 1) / snapshots
-    return images if is_circular and free * gain > price else None
+    return images if is_circular and free * gain > _price(sensors) else None
+
+
+@portable
+def _price(sensors: int) -> float:
+    return sensors + DEVIATIONS * math.sqrt(sensors) + 2 * SURPRISE
+
+
+@kernel
+def may_hold_images(covariance: Complex, pseudo: Complex, mean: Complex, snapshots: int) -> bool:
+    """Whether one step, which finds most of what several would, gains half their price and more than chance."""
+    sensors, covariance, pseudo = len(mean), covariance.copy(), pseudo.copy()
+    for m in range(sensors):
+        for n in range(sensors):
+            covariance[m, n] -= mean[m] * mean[n].conjugate()
+            pseudo[m, n] -= mean[m] * mean[n]
+    gain = (snapshots - 2 * sensors) * _step(covariance, covariance, pseudo)[1]
+    return gain > max(_price(sensors) / 2, sensors + 2 * math.sqrt(sensors))
 
 
 def without_images(covariance: Complex, pseudo: Complex, images: Complex) -> Complex:

@@ -7,18 +7,22 @@ import numpy as np
 
 from sercom.deadline import Deadline
 from sercom.errors import InputError
+from sercom.kernels.jit import portable
 from sercom.kernels.linalg import make_hermitian
 from sercom.limits import Limits
 from sercom.observe.observation import Observation
 from sercom.observe.white import check_power
+from sercom.priors import MISMATCH
 from sercom.request.settings import Capture
 from sercom.result import Notice
 from sercom.types import Complex, Indices, Numbers, Real
 
 # Samples widened to double precision at a time, so that a large capture is never copied whole.
-_BLOCK = 2**18
+BLOCK = 2**18
 # Enough for a covariance typed to three digits; a matrix further from Hermitian is something else.
-_ASYMMETRY = 1e-2
+ASYMMETRY = 1e-2
+# Fewer samples than this say little about their mean.
+_SNAPSHOTS_FOR_A_MEAN = 16
 
 
 class Intake:
@@ -38,7 +42,7 @@ class Intake:
             raise InputError("Finding a direction takes at least two sensors. Add or include more.", "/array")
         self.rows = self.sensors if channels.order is None else np.array(channels.order)[self.sensors]
         """The data channel of each."""
-        self._selects = channels.order is not None or bool(channels.exclude)
+        self.selects = channels.order is not None or bool(channels.exclude)
         self._gains = None if channels.gains is None else self._checked_gains(channels.gains)
         if max(channels.conjugate_sensors, default=0) >= self.size:
             raise InputError(
@@ -54,6 +58,12 @@ class Intake:
         self.sample_times_s: Real | None = None if times is None else np.array(times)[self.sensors]
 
     def of_covariance(self, data: Numbers) -> Observation:
+        self.check_takes_covariance()
+        covariance = self.hermitian(data, "covariance")
+        real = not np.iscomplexobj(data) and np.triu(covariance, 1).any()
+        return Observation.of_one_bin(covariance, self.capture.num_snapshots, (_REAL_COVARIANCE,) if real else ())
+
+    def check_takes_covariance(self) -> None:
         if self._time_range is not None:
             raise InputError("A covariance has no times. Send samples, or drop 'time_range_s'.", "/time_range_s")
         if self.capture.channels.remove_mean:
@@ -61,9 +71,6 @@ class Intake:
                 "A covariance has no mean to remove. Send snapshots, or drop 'remove_mean'.",
                 "/channels/remove_mean",
             )
-        covariance = self.hermitian(data, "covariance")
-        real = not np.iscomplexobj(data) and np.triu(covariance, 1).any()
-        return Observation.of_one_bin(covariance, self.capture.num_snapshots, (_REAL_COVARIANCE,) if real else ())
 
     def orient(self, data: Numbers, name: str) -> tuple[Numbers, tuple[Notice, ...]]:
         """Channels × samples within any time range, as a view."""
@@ -85,6 +92,11 @@ class Intake:
     def _turned(self, data: Numbers, name: str) -> tuple[Numbers, tuple[Notice, ...]]:
         if data.ndim == 1:
             data = data[None, :] if self.capture.layout == "sensors_last" else data[:, None]
+        first, warnings = self.layout_of(data, name)
+        return data if first else data.T, warnings
+
+    def layout_of(self, data: Numbers, name: str) -> tuple[bool, tuple[Notice, ...]]:
+        """Whether its rows are the channels."""
         if data.ndim != 2 or data.size == 0:
             hint = " Several items make a batch." if data.ndim == 3 else ""
             raise InputError(f"'{name}' has shape {data.shape}, but must be {self.size} × samples.{hint}", f"/{name}")
@@ -100,37 +112,53 @@ class Intake:
                 f"/{name}",
             )
         if not (first and last):
-            return (data if first else data.T), ()
+            return first, ()
         # With `order`, either axis may be long enough. Recordings have far more samples than channels.
         rows, columns = data.shape
         first = rows == self.size or (columns != self.size and rows <= columns)
         if rows != columns and (self.size in data.shape or max(rows, columns) > 4 * min(rows, columns)):
-            return (data if first else data.T), ()
+            return first, ()
         detail = (
             f"Shape {data.shape} fits either way, so each {'row' if first else 'column'} was taken as a sensor. "
             "Set 'layout' to say which is meant."
         )
-        return (data if first else data.T), (Notice(code="assumed_layout", detail=detail),)
+        return first, (Notice(code="assumed_layout", detail=detail),)
 
     def corrected(self, oriented: Numbers, deadline: Deadline, *, keep_real: bool = False) -> Iterator[Numbers]:
         """Consecutive blocks of included sensors × samples, with the steps of `channels` up to `gains` applied."""
-        channels, mean, gains = self.capture.channels, 0, self._gains
-        if channels.remove_mean:
+        mean: Numbers | int = 0
+        if self.capture.channels.remove_mean:
             sums = (block.sum(axis=1, keepdims=True) for block in self.as_sent(oriented, deadline, keep_real=keep_real))
             mean = sum(sums) / oriented.shape[1]
+        for block in self.as_sent(oriented, deadline, keep_real=keep_real):
+            yield self.adjusted(block - mean if self.capture.channels.remove_mean else block, keep_real=keep_real)
+
+    def adjusted(self, block: Numbers, *, keep_real: bool = False) -> Numbers:
+        """… × included sensors × samples, conjugated and divided by the gains."""
+        gains = self._gains
         if keep_real and gains is not None and not gains.imag.any():
             gains = gains.real  # type: ignore[assignment]
-        for block in self.as_sent(oriented, deadline, keep_real=keep_real):
-            if channels.remove_mean:
-                block = block - mean
-            if channels.conjugate:
-                block = block.conj()
-            if self._swapped is not None:
-                block = np.where(self._swapped, block.conj(), block)
-            yield block if gains is None else block / gains[:, None]
+        if self.capture.channels.conjugate:
+            block = block.conj()
+        if self._swapped is not None:
+            block = np.where(self._swapped, block.conj(), block)
+        return block if gains is None else block / gains[:, None]
 
     def hermitian(self, matrix: Numbers, name: str) -> Complex:
         """A covariance of the data channels as one of the included sensors."""
+        (chosen,) = self.of_included(matrix[None], name)
+        size, skew = make_hermitian(chosen)
+        if skew > ASYMMETRY * check_power(size, name):
+            raise InputError(
+                f"'{name}' is not Hermitian. Form it as Y Yᴴ / N, with the conjugate transpose, and send "
+                "both triangles. Samples go in 'snapshots'.",
+                f"/{name}",
+            )
+        return np.asarray(chosen)
+
+    def of_included(self, matrices: Numbers, name: str) -> Complex:
+        """A corrected copy of a stack of covariances."""
+        matrix = matrices[0]
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not self.fits(len(matrix)):
             hint = "Several items make a batch." if matrix.ndim == 3 else "Samples go in 'snapshots'."
             raise InputError(
@@ -143,7 +171,9 @@ class Intake:
                 f"'{name}' has lost what conjugating only some sensors needs. Mend the samples before forming it.",
                 "/channels/conjugate_sensors",
             )
-        chosen = np.array(matrix[np.ix_(self.rows, self.rows)] if self._selects else matrix, np.complex128, order="C")
+        chosen = np.array(
+            matrices[:, self.rows[:, None], self.rows] if self.selects else matrices, np.complex128, order="C"
+        )
         if self.capture.channels.conjugate:
             chosen = chosen.conj()
         if self._gains is not None:
@@ -151,18 +181,11 @@ class Intake:
                 chosen /= np.outer(self._gains, self._gains.conj())
         if self.sample_times_s is not None and (hertz := self.capture.channels.offset_hz):
             chosen = chosen * np.exp(-2j * np.pi * hertz * (self.sample_times_s[:, None] - self.sample_times_s))
-        size, skew = make_hermitian(chosen)
-        if skew > _ASYMMETRY * check_power(size, name):
-            raise InputError(
-                f"'{name}' is not Hermitian. Form it as Y Yᴴ / N, with the conjugate transpose, and send "
-                "both triangles. Samples go in 'snapshots'.",
-                f"/{name}",
-            )
         return chosen
 
     def as_sent(self, oriented: Numbers, deadline: Deadline, *, keep_real: bool) -> Iterator[Numbers]:
         """The same blocks in double precision, uncorrected."""
-        length = max(_BLOCK // len(self.rows), 1)
+        length = max(BLOCK // len(self.rows), 1)
         for start in range(0, oriented.shape[1], length):
             deadline.check()
             block = oriented[:, start : start + length]
@@ -171,7 +194,7 @@ class Intake:
                 block = np.asarray(block)
                 yield np.array([block[row] for row in self.rows], np.float64)
             else:
-                yield np.asarray(block[self.rows] if self._selects else block, np.complex128)
+                yield np.asarray(block[self.rows] if self.selects else block, np.complex128)
 
     def fits(self, channels: int) -> bool:
         order = self.capture.channels.order
@@ -191,6 +214,12 @@ _REAL_COVARIANCE = Notice(
     detail="The covariance is real, so it cannot tell a direction from its mirror image about broadside. Send its "
     "imaginary part too, or send a real time series as 'signal'.",
 )
+
+
+@portable
+def has_offset(steady: float, power: float, count: int) -> bool:
+    """By chance the mean holds 1/N of the power; twelve times that happens once in 10^5."""
+    return count >= _SNAPSHOTS_FOR_A_MEAN and steady > max(12 * (power - steady) / count, MISMATCH * power)
 
 
 def dc_offset(share: float) -> Notice:

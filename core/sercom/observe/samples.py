@@ -9,15 +9,13 @@ from sercom.deadline import Deadline
 from sercom.errors import InputError
 from sercom.observe import clipping, imbalance
 from sercom.observe.gaps import SHORTEST_RUN, gap_notice, gaps_in
-from sercom.observe.intake import Intake, dc_offset
+from sercom.observe.intake import Intake, dc_offset, has_offset
 from sercom.observe.observation import Observation
 from sercom.observe.timing import delayed, tone_offset_hz
 from sercom.observe.white import check_power
 from sercom.result import Notice
 from sercom.types import Complex, Flags, Numbers, Real
 
-# Fewer samples than this say little about their mean.
-_SNAPSHOTS_FOR_A_MEAN = 16
 # A copy and its flags, for each sample.
 _BYTES_TO_MEND = 18
 
@@ -71,8 +69,7 @@ class Samples:
         covariance, mean = self.balance(self.snapshots(), count)
         power, steady = check_power(float(covariance.trace().real), "snapshots"), float(np.vdot(mean, mean).real)
         warnings = self.warnings + (_REAL_SNAPSHOTS,) * self.is_real
-        # By chance the mean holds 1/N of the power; twelve times that happens once in 10^5.
-        if count >= _SNAPSHOTS_FOR_A_MEAN and steady > max(12 * (power - steady) / count, 0.01 * power):
+        if has_offset(steady, power, count):
             warnings += (dc_offset(steady / power),)
         observation = Observation.of_one_bin(covariance, max(count - capture.channels.remove_mean, 1), warnings)
         observation.samples, observation.distortion = self.snapshots, self.distortion

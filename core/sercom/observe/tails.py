@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import column_products, product, trace, whiten_in_place
+from sercom.kernels.jit import kernel, portable
+from sercom.kernels.linalg import column_products, trace, whiten_in_place, whitened_columns
 from sercom.observe.observation import Observation, Tails
 from sercom.observe.white import WhiteCovariance
 from sercom.priors import DEVIATIONS, SURPRISE
@@ -20,7 +20,7 @@ from sercom.types import Complex, Real, Snapshots
 # A kurtosis this many times a Gaussian's inflates every gain as much, which quadruples the false alarms.
 _HARMFUL = 1.2
 # A median of fewer says little about what is usual.
-_LEAST_SNAPSHOTS = 8
+LEAST_SNAPSHOTS = 8
 # Each round takes the sources from the last one's weights.
 _ROUNDS = 3
 # A glitch has a direction of its own. A direction that this many loud snapshots share is a source's.
@@ -32,7 +32,7 @@ _LEFT_OUT = 0.1
 def with_tails_tamed(observation: Observation, blocks: Snapshots, is_wave: Callable[[Complex], bool]) -> Observation:
     """Unchanged unless the noise has heavy tails. `is_wave` says whether one plane wave holds a unit vector."""
     covariance, count = observation.covariance, observation.num_snapshots or 0
-    if count < _LEAST_SNAPSHOTS or not _is_heavy(blocks(), covariance, count):
+    if count < LEAST_SNAPSHOTS or not _is_heavy(blocks(), covariance, count):
         return observation
     sensors, pulses = len(covariance), np.empty((len(covariance), 0), np.complex128)
     outside = np.eye(sensors, dtype=np.complex128)
@@ -60,21 +60,26 @@ def with_tails_tamed(observation: Observation, blocks: Snapshots, is_wave: Calla
 
 
 def _is_heavy(blocks: Iterable[Complex], covariance: Complex, count: float) -> bool:
-    """By Mardia's kurtosis. Among few snapshots a loud one whitens itself away, so its plain energy is judged too."""
-    sensors, squares, loudest = len(covariance), 0.0, 0.0
-    whitener, total = _whitener(covariance)
+    squares, loudest = 0.0, 0.0
+    whitener, total = loaded_whitener(covariance)
     for block in blocks:
-        square, loud = _moments(whitener, np.ascontiguousarray(block))
+        square, loud = energy_moments(whitener, np.ascontiguousarray(block))
         squares, loudest = squares + square, max(loudest, loud)
+    return are_heavy(squares, loudest, total, len(covariance), count)
+
+
+@portable
+def are_heavy(squares: float, loudest: float, total: float, sensors: int, count: float) -> bool:
+    """By Mardia's kurtosis. Among few snapshots a loud one whitens itself away, so its plain energy is judged too."""
     freedom = sensors * (sensors + 1)
     limit = max(1 + DEVIATIONS * math.sqrt(4 / (count * freedom)), _HARMFUL)
     # No Gaussian's energy has a longer tail than an exponential's, whose largest share of N is this rare.
-    rarity = -(count - 1) * math.log(max(1 - loudest / (total * count), 1e-300)) - math.log(count) if total > 0 else 0
+    rarity = -(count - 1) * math.log(max(1 - loudest / (total * count), 1e-300)) - math.log(count) if total > 0 else 0.0
     return squares / count > limit * freedom or rarity > 2 * SURPRISE
 
 
 @kernel
-def _whitener(covariance: Complex) -> tuple[Complex, float]:
+def loaded_whitener(covariance: Complex) -> tuple[Complex, float]:
     whitener, total = covariance.copy(), trace(covariance)
     for m in range(len(whitener)):
         whitener[m, m] += 1e-9 * total
@@ -83,9 +88,9 @@ def _whitener(covariance: Complex) -> tuple[Complex, float]:
 
 
 @kernel
-def _moments(whitener: Complex, block: Complex) -> tuple[float, float]:
+def energy_moments(whitener: Complex, block: Complex) -> tuple[float, float]:
     """The sum of the squares of the whitened snapshots' energies, and the largest plain energy."""
-    white, squares, loudest = product(whitener, block), 0.0, 0.0
+    white, squares, loudest = whitened_columns(whitener, block), 0.0, 0.0
     for energy in column_products(white, white):
         squares += energy * energy
     for energy in column_products(block, block):

@@ -6,16 +6,18 @@ import math
 import numpy as np
 
 from sercom.errors import InputError
-from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import column_products, combine, eigenvalues, whiten_in_place
-from sercom.types import Complex, Real
+from sercom.kernels.jit import kernel, portable
+from sercom.kernels.linalg import column_products, combine, eigenvalues, outer, root_of, whiten_in_place
+from sercom.types import Complex, Flags, Number, Real
 
 # Added to the diagonal, so that noiseless data has a likelihood. It is 100 dB down, and leaves six digits.
-_FLOOR = 1e-10
+FLOOR = 1e-10
 # A negative eigenvalue within this share of the largest is rounding, as in a matrix typed to three digits.
 _ROUNDING = 1e-2
 # A source's eigenvalue is at least 3 dB above the noise, which is more than sound receivers differ by.
 _EIGENVALUE_MARGIN = 2.0
+# Sums over any array and any number of snapshots still fit a double.
+LOUDEST_POWER = 1e290
 
 
 class WhiteCovariance:
@@ -27,18 +29,33 @@ class WhiteCovariance:
         self.overstated = False
         """Whether the background that whitened it holds something that it lacks."""
         self.sensors = len(covariance)
-        self.floor = _FLOOR
-        self.matrix, self.scale, self.log_determinant, self.precisions = condition(covariance, _FLOOR)
+        self.floor = FLOOR
+        self.matrix, self.scale, self.log_determinant, self.precisions = condition(covariance, FLOOR)
         """`precisions` is the diagonal of the inverse: one over the error with which the others predict a sensor."""
         if math.isnan(self.log_determinant) or not self.scale > 0:
             self.floor = _floor_over_rounding(covariance)
             self.matrix, _, self.log_determinant, self.precisions = condition(covariance, self.floor)
-        self._invertible = sum(self.precisions.tolist()) < 0.1 / self.floor
+        self._invertible = bool(is_invertible(self.precisions, self.floor))
+        self._is_short = (num_snapshots or math.inf) < self.sensors and self.floor == FLOOR
         self.snapshots = float(num_snapshots or self._likely_snapshots())
 
     @property
     def full_rank(self) -> bool:
         return self._invertible and self.snapshots >= self.sensors
+
+    @property
+    def powers(self) -> Real:
+        return self.matrix.diagonal().real.copy()
+
+    @property
+    def least_cost(self) -> float:
+        """The cost of the matrix as its own model, which none can beat."""
+        return least_cost(self.log_determinant, self.sensors, self.snapshots)
+
+    @functools.cached_property
+    def root(self) -> Complex:
+        """With fewer snapshots than sensors, Z such that `matrix` is Zᴴ Z + `floor` I. Otherwise empty."""
+        return unloaded_root(self.matrix) if self._is_short else self.matrix[:0]
 
     @property
     def usual_snapshots(self) -> int:
@@ -52,21 +69,12 @@ class WhiteCovariance:
     @functools.cached_property
     def eigenvalues(self) -> list[float]:
         """Largest first."""
-        return [max(level, self.floor / 2) for level in eigenvalues(self.matrix)[::-1].tolist()]
+        return levels_of(self.matrix, self.root, self.floor).tolist()  # type: ignore[no-any-return]
 
     @functools.cached_property
     def signal_rank(self) -> int:
         """How many eigenvalues stand out of the noise. No flaw in the array's model can add to this."""
-        levels, size = self.eigenvalues, min(self.sensors, math.ceil(self.snapshots))
-        rest = sum(levels[size:])
-        for k in range(size - 2, -1, -1):
-            rest += levels[k + 1]
-            ratio = levels[k] / rest
-            if ratio * (size - k - 1) > _EIGENVALUE_MARGIN and _beyond_chance(
-                ratio, self.sensors - k, self.snapshots - k
-            ):
-                return k + 1
-        return 0
+        return signal_rank_of(np.array(self.eigenvalues), self.snapshots)
 
     @property
     def eigen_noise(self) -> float:
@@ -86,6 +94,48 @@ class WhiteCovariance:
         return round(min(self.sensors / max(reach**2, 1e-9), self.usual_snapshots))
 
 
+def is_invertible(precisions: Real, floor: float) -> Flags:
+    """For one matrix or a stack: whether no eigenvalue is within ten times the floor."""
+    return np.asarray(precisions.sum(axis=-1) < 0.1 / floor)
+
+
+def least_cost(log_determinant: Number, sensors: int, snapshots: float) -> Number:
+    return snapshots * (log_determinant + sensors) - (math.inf if snapshots < sensors else 0)
+
+
+@kernel
+def unloaded_root(matrix: Complex) -> Complex:
+    unloaded = matrix.copy()
+    for m in range(len(matrix)):
+        unloaded[m, m] -= FLOOR
+    # What is a hundredth of the floor moves no fit.
+    return root_of(unloaded, FLOOR / 100)
+
+
+@kernel
+def levels_of(matrix: Complex, root: Complex, floor: float) -> Real:
+    """The eigenvalues, largest first. A root gives them from a smaller matrix."""
+    rising = eigenvalues(outer(root, root) if len(root) else matrix)
+    levels = np.full(root.shape[1] if len(root) else len(matrix), floor if len(root) else 0.0)
+    for k in range(len(rising)):
+        levels[k] = max(levels[k] + rising[len(rising) - 1 - k], floor / 2)
+    return levels
+
+
+@portable
+def signal_rank_of(levels: Real, snapshots: float) -> int:
+    """From every eigenvalue, largest first."""
+    rest = 0.0
+    size = min(len(levels), math.ceil(snapshots))
+    for k in range(len(levels) - 2, -1, -1):
+        rest += levels[k + 1]
+        ratio = levels[k] / rest
+        if ratio * (size - k - 1) > _EIGENVALUE_MARGIN and _beyond_chance(ratio, len(levels) - k, snapshots - k):
+            return k + 1
+    return 0
+
+
+@portable
 def _beyond_chance(ratio: float, sensors: float, snapshots: float) -> bool:
     """Whether noise would put its largest eigenvalue this far over the sum of the rest under once in 1,000.
 
@@ -104,7 +154,7 @@ def _floor_over_rounding(covariance: Complex) -> float:
             "keep its diagonal, and subtract no noise: a background goes in 'noise_covariance'.",
             "/covariance",
         )
-    return float(_FLOOR + 3 * abs(levels[0]) / levels.mean())
+    return float(FLOOR + 3 * abs(levels[0]) / levels.mean())
 
 
 @kernel
@@ -123,12 +173,12 @@ def condition(covariance: Complex, floor: float) -> tuple[Complex, float, float,
 
 def check_power(power: float, name: str) -> float:
     """Refuse data by its total power, which any NaN or infinity in it has reached."""
-    if not power < 1e290:
+    if not power < LOUDEST_POWER:
         raise InputError(
             f"'{name}' holds NaN, infinity or values too large to square. Remove them, and check the data type.",
             f"/{name}",
         )
-    if power < 1e-290:
+    if power < 1 / LOUDEST_POWER:
         raise InputError(
             f"'{name}' is all zeros, after any 'channels' steps. Check that the front end was running.",
             f"/{name}",

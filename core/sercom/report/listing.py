@@ -90,7 +90,7 @@ def _placed(found: Explanation, k: int, angles: Real) -> tuple[float, float] | N
 
     def holds(azimuth: float, elevation: float) -> bool:
         searched = elevation if ELEVATION in grid.axes else grid.bounds[ELEVATION, 0]
-        return grid.contains(math.degrees(azimuth), math.degrees(searched))
+        return bool(grid.contains(math.degrees(azimuth), math.degrees(searched)))
 
     if any(holds(*image) for image in images):
         return place

@@ -1,5 +1,6 @@
 """Sources in the user's terms: degrees, the data's units, aliases, bearings."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -16,11 +17,11 @@ from sercom.priors import DEVIATIONS
 from sercom.report.listing import Listing
 from sercom.request.placement import Placement
 from sercom.result import Alias, Result, Source, Spectrum
-from sercom.types import Real
+from sercom.types import Number, Real
 
 # The standard deviation of a direction about which nothing is known.
-_WIDEST_STD_DEG = 360 / math.sqrt(12)
-_NANODEGREES = math.degrees(1e9)
+WIDEST_STD_DEG = 360 / math.sqrt(12)
+NANODEGREES = math.degrees(1e9)
 
 
 def describe(
@@ -36,7 +37,7 @@ def describe(
         steering = found.aliasing(owner)
         # Across a band, grating lobes are only nearly alike, and the fit has chosen the best.
         chosen = found.view.highest_hz is not None and steering is not found.view.unambiguous
-        places, unsure = _places(steering, *direction, chosen=chosen)
+        places, unsure = places_of(steering, *direction, chosen=chosen)
         ambiguous |= unsure
         power_db = 10 * math.log10(max(power, 1e-320))
         source = Source(
@@ -86,14 +87,15 @@ def spectrum_of(values: Real, grid: Grid, *, pseudo: bool) -> Spectrum:
     )
 
 
-def with_bearings(result: Result, heading_deg: float | None) -> Result:
+def bearing_of(azimuth_deg: Number, heading_deg: float) -> Number:
     """Azimuth runs counter-clockwise and the compass clockwise."""
+    return (heading_deg % 360 - azimuth_deg) % 360 % 360
+
+
+def with_bearings(result: Result, heading_deg: float | None) -> Result:
     if heading_deg is None:
         return result
-
-    def bearing(azimuth_deg: float) -> float:
-        return (heading_deg % 360 - azimuth_deg) % 360 % 360
-
+    bearing = functools.partial(bearing_of, heading_deg=heading_deg)
     sources = [
         replace(
             source,
@@ -105,7 +107,7 @@ def with_bearings(result: Result, heading_deg: float | None) -> Result:
     return replace(result, sources=sources)
 
 
-def _places(
+def places_of(
     steering: Steering, azimuth: float, elevation: float, *, chosen: bool
 ) -> tuple[list[tuple[float, float]], bool]:
     """A source's direction in degrees and then its aliases, and whether the grid holds more than one of them."""
@@ -113,7 +115,7 @@ def _places(
     images = [(azimuth, elevation), *aliases_of(steering, azimuth, elevation)]
     for image in images:
         # Rounded far below any error bar, so that a grid point reads as it was typed and −1e-13 is not 360.
-        across, up = round(image[0] * _NANODEGREES) / 1e9, round(image[1] * _NANODEGREES) / 1e9
+        across, up = round(image[0] * NANODEGREES) / 1e9, round(image[1] * NANODEGREES) / 1e9
         places.append((grid.report(across), up))
         if grid.contains(across, up):
             searched.append(image)
@@ -145,4 +147,4 @@ def _preferred(steering: Steering, images: list[Direction]) -> Direction:
 def _std_deg(variance: float) -> float | None:
     if variance == 0:
         return None
-    return min(math.degrees(math.sqrt(variance)), _WIDEST_STD_DEG) if variance >= 0 else _WIDEST_STD_DEG
+    return min(math.degrees(math.sqrt(variance)), WIDEST_STD_DEG) if variance >= 0 else WIDEST_STD_DEG

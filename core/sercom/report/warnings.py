@@ -1,5 +1,6 @@
 """The words for what the screening and the fit found."""
 
+import functools
 import math
 
 from sercom.fit.explanation import Explanation, Flaw
@@ -84,12 +85,17 @@ def of_fit(found: Explanation, listed: Indices) -> list[Notice]:
     if misfit is not None and (misfit.sources is None or misfit.sources[listed].any()):
         notices.append(Notice(code="poor_fit", detail=f"{_SYMPTOMS[misfit.flaw].format(misfit.size)} {_ADVICE}"))
     if found.rival_count is not None:
-        detail = (
-            f"A count of {found.rival_count} explains the data nearly as well as {len(found.angles)}, so a source may "
-            "be false, missed, or two merged, whatever its error bar. Send more data, or give 'num_sources'."
-        )
-        notices.append(Notice(code="unresolved", detail=detail))
+        notices.append(unresolved(found.rival_count, len(found.angles)))
     return notices
+
+
+@functools.lru_cache(maxsize=256)
+def unresolved(rival_count: int, count: int) -> Notice:
+    detail = (
+        f"A count of {rival_count} explains the data nearly as well as {count}, so a source may "
+        "be false, missed, or two merged, whatever its error bar. Send more data, or give 'num_sources'."
+    )
+    return Notice(code="unresolved", detail=detail)
 
 
 def few_snapshots(snapshots: float, sensors: int, method: str) -> Notice:

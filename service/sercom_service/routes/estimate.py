@@ -2,13 +2,14 @@
 
 import asyncio
 import functools
-import itertools
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
 from fastapi import APIRouter, Request, Response
 
+from sercom.batch import runs_of
 from sercom.deadline import Deadline
 from sercom.limits import Limits
 from sercom.result import Result
@@ -96,7 +97,8 @@ class _Turns(Generic[Kept]):
     def __init__(self, batch: jobs.BatchJob, exchange: Exchange, keep: Callable[[Item], tuple[Kept, int]]) -> None:
         """`keep` gives what is held of an item, and its bytes."""
         self._batch, self._exchange, self._keep = batch, exchange, keep
-        self._indices = itertools.count()
+        self._runs = deque(runs_of(batch, exchange.pool.batch_threads))
+        self._doubted: deque[int] = deque()
         self._items: dict[int, Kept] = {}
 
     async def finish(self) -> list[Kept]:
@@ -111,7 +113,7 @@ class _Turns(Generic[Kept]):
                     done, size = done + len(sizes), size + sum(sizes)
                     self._check_reply(size * count / done)
                     self._exchange.holding.add(sum(sizes))
-                    if done + len(turns) < count:
+                    if self._runs or self._doubted:
                         turns.add(pool.run(self._take_turn))
         finally:
             for turn in turns:
@@ -130,17 +132,37 @@ class _Turns(Generic[Kept]):
     def _take_turn(self) -> list[int]:
         """Solve and encode the next items, and return their sizes."""
         sizes, began, pool = [], time.monotonic(), self._exchange.pool
-        while (index := next(self._indices)) < len(self._batch):
-            self._items[index], size = self._keep(self._batch.run(index, self._exchange.deadline))
-            sizes.append(size)
-            if time.monotonic() - began > (_SHARED_TURN_S if pool.has_waiting else _LONE_TURN_S):
+        while (solved := self._solve_next()) is not None:
+            for index, item in solved.items():
+                self._items[index], size = self._keep(item)
+                sizes.append(size)
+            if sizes and time.monotonic() - began > (_SHARED_TURN_S if pool.has_waiting else _LONE_TURN_S):
                 break
         return sizes
+
+    def _solve_next(self) -> dict[int, Item] | None:
+        """An item that needs a run of its own, or else the clear items of the next run."""
+        deadline = self._exchange.deadline
+        if (index := _taken(self._doubted)) is not None:
+            return {index: self._batch.run(index, deadline)}
+        if (indices := _taken(self._runs)) is None:
+            return None
+        clear = self._batch.run_clear(indices, deadline)
+        self._doubted.extend([index for index in indices if index not in clear])
+        return clear
 
     def _check_reply(self, expected_bytes: float) -> None:
         fix = "Set 'include_spectrum' to false, send fewer items"
         # The reply is charged as it grows, so this forecast goes to the plain check.
         Limits.check(self._exchange.pool.limits, "max_memory_bytes", expected_bytes, "Bytes in the reply", fix)
+
+
+def _taken(waiting: deque[Kept]) -> Kept | None:
+    """Another thread may empty it at any time."""
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def _encode(media_type: str, result: Result) -> bytes:

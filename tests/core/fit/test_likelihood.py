@@ -42,6 +42,8 @@ class Model:
         both, shapes = np.vstack([self.whitener, np.linalg.inv(self.whitener)]), SHAPES.reshape(2, -1)
         self.sample = Sample(
             COVARIANCE,
+            COVARIANCE[:0],
+            COVARIANCE.diagonal().real.copy(),
             30.0,
             0,
             0.0,

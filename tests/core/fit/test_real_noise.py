@@ -136,16 +136,17 @@ def test_the_spectrum_of_a_real_radio_holds_its_sources_power(shared):
         assert abs(10 * np.log10(result.spectrum.power.sum() / sum(source.power for source in result.sources))) < 5
 
 
-def test_clean_data_is_searched_once(monkeypatch):
+def test_clean_data_seldom_needs_the_whole_search(monkeypatch):
     calls, search = [], fitter.search
     monkeypatch.setattr(fitter, "search", lambda *arguments: calls.append(1) or search(*arguments))
     for seed in range(100):
         Scene("", line(range(12)), [60, 110], 10, 100).estimate(seed)
-    assert 100 <= len(calls) <= 106
+    assert len(calls) <= 6
 
 
 def test_the_compiled_search_stops_when_its_deadline_is_cancelled(monkeypatch):
     deadline, search, outcomes = Deadline(), fitter.search, []
+    gains = np.exp(0.4j * (-1) ** (np.arange(LINE.sensors) // 3))[:, None]
 
     def cancelled(*arguments):
         deadline.cancel()
@@ -154,5 +155,5 @@ def test_the_compiled_search_stops_when_its_deadline_is_cancelled(monkeypatch):
 
     monkeypatch.setattr(fitter, "search", cancelled)
     with pytest.raises(DeadlineError):
-        Pipeline(validate(Settings, {"array": LINE}), "snapshots").run(heard(LINE, [60, 100]), deadline)
+        Pipeline(validate(Settings, {"array": LINE}), "snapshots").run(heard(LINE, [60, 100]) * gains, deadline)
     assert [len(outcome.places) for outcome in outcomes] == [0]

@@ -93,7 +93,7 @@ def test_layout_integers_and_channel_steps(sea, two):
 
 def test_a_long_signal_in_segments_gives_the_same_answer(sea, two, monkeypatch):
     whole = sea.estimate(two, include_waveforms=True)
-    monkeypatch.setattr("sercom.observe.intake._BLOCK", 3000)
+    monkeypatch.setattr("sercom.observe.intake.BLOCK", 3000)
     monkeypatch.setattr(frames, "_SEGMENT", 1)
     pieces = sea.estimate(two, include_waveforms=True)
     assert azimuths(pieces) == pytest.approx(azimuths(whole), abs=1e-3)

@@ -40,7 +40,7 @@ def merged(fit: Fit, powers: Real, variances: Real, deadline: Deadline) -> Merge
     rates = 2 * np.pi * (fit.shares * fit.frequencies_hz).sum(axis=0) * turns_of(fit, [AZIMUTH]).std(axis=0)
     places, active, totals, doubts = fit.places.copy(), fit.active.copy(), powers.copy(), variances.copy()
     spreads, further = np.zeros(len(fit)), None
-    waiting = [(cluster, True) for cluster in clusters_of(fit.places, powers, rates.tolist())]
+    waiting = [(cluster, True) for cluster in clusters_of(fit.places, powers, rates.astype(np.float64))]
     while waiting:
         deadline.check()
         (cluster, is_whole), is_one = waiting.pop(0), False

@@ -1,11 +1,9 @@
 """The explanation of one covariance: the best account of it, and how far that can be trusted."""
 
-import functools
 import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sercom.array.response import NO_AXES, path_leads, spreading
 from sercom.array.view import View
@@ -13,13 +11,12 @@ from sercom.fit.covariance.fitter import Account, Fitter
 from sercom.fit.covariance.model import UNCORRELATED
 from sercom.fit.covariance.rivals import contest
 from sercom.fit.covariance.spread import merged
+from sercom.fit.covariance.thresholds import split_discount, student_widening
 from sercom.fit.explanation import SAME_BEAM, BinFits, Explanation, Flaw, Freed, Misfit
 from sercom.observe.white import WhiteCovariance
-from sercom.priors import CLOSE_CALL, FALSE_ALARM, MATERIAL_MISFIT, POOR_MISMATCH, worth_listing
+from sercom.priors import CLOSE_CALL, MATERIAL_MISFIT, POOR_MISMATCH, worth_listing
 from sercom.types import Real, Snapshots
 
-# Of clean fits, this share may be called unresolved for a split that is only noise.
-_FALSE_SPLITS = 2 * FALSE_ALARM
 _ONES, _NO_PLACES, _NO_POWERS = np.broadcast_to(1.0, (1, 2**24)), np.empty((0, 3)), np.empty(0)
 
 
@@ -98,12 +95,6 @@ def _widening(account: Account) -> float:
     return widening
 
 
-@functools.lru_cache(maxsize=256)
-def student_widening(degrees: float) -> float:
-    """The factor on a variance estimated from `degrees` of freedom, so that ±1.96 deviations still cover 95%."""
-    return float(stdtrit(min(max(degrees, 2.0), 1e9), 0.975) / 1.96) ** 2
-
-
 def _rival_count(best: Account, others: list[Account]) -> int | None:
     """A count that came close: under other freedoms, with one source fewer, or with one split in two."""
     count, merits, doubt = best.count, best.fit.merits.tolist(), best.sample.doubt
@@ -112,14 +103,15 @@ def _rival_count(best: Account, others: list[Account]) -> int | None:
             return other.count
     if count and 0 < merits[count - 1] - merits[count] < doubt * CLOSE_CALL:
         return count - 1
-    if count and count + 1 < len(merits):
-        # Noise has half a chance at each source to split it, or three ways with two angles; not one at every direction.
-        chances = count * 3 ** (len(best.steering.grid.axes) - 1) / 2
-        discount = best.sample.source_price - math.log(chances / _FALSE_SPLITS)
-        if merits[count + 1] - merits[count] < doubt * discount:
-            more = best.fit.rungs[count * (count + 1) // 2 :][: count + 1, :3]
-            if best.steering.coherences(more, best.fit.places).max(axis=1).min() > SAME_BEAM / 2:
-                return count + 1
+    axes = len(best.steering.grid.axes)
+    if (
+        count
+        and count + 1 < len(merits)
+        and merits[count + 1] - merits[count] < split_discount(best.sample, count, axes)
+    ):
+        more = best.fit.rungs[count * (count + 1) // 2 :][: count + 1, :3]
+        if best.steering.coherences(more, best.fit.places).max(axis=1).min() > SAME_BEAM / 2:
+            return count + 1
     return None
 
 

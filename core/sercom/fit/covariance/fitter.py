@@ -1,11 +1,9 @@
 """One covariance set up for the compiled search: its thresholds, its grids and its terms."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, gammaincinv, polygamma
 
 from sercom.array.response import CURVATURE
 from sercom.array.steering import Steering
@@ -15,18 +13,20 @@ from sercom.fit.covariance.lobes import lobes
 from sercom.fit.covariance.model import UNCORRELATED, Sample, fresh_terms
 from sercom.fit.covariance.moves import RANK, Field
 from sercom.fit.covariance.search import Outcome, search
+from sercom.fit.covariance.symptoms import is_too_even
+from sercom.fit.covariance.thresholds import NO_MATRIX, blank_sample, least_scatter, most_unique
 from sercom.fit.explanation import FREE_LEVEL, Freed
 from sercom.kernels.dictionary import quadratic_forms
 from sercom.kernels.linalg import column_products, product
 from sercom.observe.white import WhiteCovariance
-from sercom.priors import CLOSE_CALL, DEVIATIONS, FALSE_ALARM, POOR_MISMATCH, SURPRISE
+from sercom.priors import CLOSE_CALL, DEVIATIONS, SURPRISE
 from sercom.types import Real
 
 # Bounds the work where everything is significant, as on a sky full of faint sources.
 _MOST_COUNTED = 48
 
 NO_SPECTRUM = np.empty(0)
-_NO_MATRIX, _NO_NODES, _NO_SOURCES = np.empty((0, 0), np.complex128), np.empty((0, 0)), np.empty((0, RANK + 1))
+_NO_SOURCES = np.empty((0, RANK + 1))
 
 # The odds against each freedom, before its size is known. Real channels are as likely flawed as not, so those need
 # only more than a tie: their price is the Occam factor of their priors.
@@ -69,12 +69,8 @@ class Account:
 
     @property
     def is_too_even(self) -> bool:
-        """One snapshot passes any misfit off as noise. But noise scatters magnitudes, and a bent wave does not."""
-        noise, covariance = self.fit.noise, self.sample.covariance
-        if self.sample.snapshots != 1 or noise <= POOR_MISMATCH:
-            return False
-        scatter = covariance.diagonal().real.var() * len(covariance) / (noise * (2 - min(noise, 1)))
-        return bool(scatter < 2 * gammaincinv((len(covariance) - 1) / 2, FALSE_ALARM / 3))
+        sample = self.sample
+        return is_too_even(sample.powers, self.fit.noise, least_scatter(len(sample.powers), sample.snapshots))
 
     def lead_over(self, rival: "Account") -> float:
         """As the search compares counts: by tempered costs, unless uncorrelated sources leave no misfit."""
@@ -106,8 +102,7 @@ class Fitter:
         if rival is not None:
             field = field._replace(guides=rival.fit.rungs)
             ceiling = rival.fit.cost + rival.price - sample.least_cost - odds
-        # With N snapshots, K directions are unique only if 2K < M + N.
-        unique = math.ceil((white.sensors + white.snapshots) / 2) - 1 if white.snapshots < white.sensors else most
+        unique = most_unique(white.sensors, white.snapshots, most)
         most = max(min(most, unique, steering.most_sources), min(least, unique))
         fit = self._run(freed, view, sample, field, least, most, float(ceiling))
         # Each ambient weight in use is priced as Schwarz's criterion has it. But the diffuse shapes are so alike
@@ -131,10 +126,7 @@ class Fitter:
     def _run(
         self, freed: Freed, view: View, sample: Sample, field: Field, least: int, most: int, ceiling: float
     ) -> Outcome:
-        response = view.steering.response
-        if Freed.NEAR in freed:
-            bounds = np.vstack([view.grid.bounds, view.curvature_bounds])
-            response = response._replace(axes=np.append(response.axes, CURVATURE), bounds=bounds)
+        response = view.curved if Freed.NEAR in freed else view.steering.response
         terms = fresh_terms(self.white.sensors, len(sample.shapes), Freed.GAINS in freed, Freed.UNEQUAL in freed)
         self._deadline.check()
         fit = search(sample, response, field, terms, least, most, ceiling)
@@ -145,8 +137,14 @@ class Fitter:
         """A field over range too. It has no lobes, since a near source's are a fan."""
         places = view.starts(near=True)
         columns = view.steering.towards(places)
-        beams = column_products(columns, product(self.white.matrix, columns))
-        grid = places, columns, column_products(columns, columns), beams
+        norms = column_products(columns, columns)
+        heard = product(root, columns) if len(root := self.white.root) else None
+        beams = (
+            column_products(columns, product(self.white.matrix, columns))
+            if heard is None
+            else column_products(heard, heard) + self.white.floor * norms
+        )
+        grid = places, columns, norms, beams
         return Field(*grid, far.looks, far.lobes[:0], NO_SPECTRUM, _NO_SOURCES, _NO_SOURCES)
 
     def _view_for(self, freed: Freed) -> View:
@@ -154,40 +152,31 @@ class Fitter:
         return wider or self.view
 
     def _sample(self, freed: Freed, steering: Steering) -> Sample:
-        white, view, whitener = self.white, self.view, _NO_MATRIX
+        white, view, whitener = self.white, self.view, NO_MATRIX
         snapshots, sensors = white.snapshots, white.sensors
         if Freed.GAINS in freed or Freed.UNEQUAL in freed:
             whitener = np.eye(sensors, dtype=np.complex128) if self.view.whitener is None else self.view.whitener
             whitener = np.vstack([whitener, whitener if self.view.whitener is None else np.linalg.inv(whitener)])
-        # A singular covariance gives the likelihood no best possible fit to be judged against.
-        judged = snapshots >= sensors
-        return Sample(
+        shapes = (
+            view.lobed_shapes if Freed.LOBES in freed else view.diffuse_shapes if Freed.DIFFUSE in freed else NO_MATRIX
+        )
+        return blank_sample(steering, snapshots, white.doubt, self._deadline)._replace(
             covariance=white.matrix,
-            snapshots=snapshots,
+            root=white.root,
+            powers=white.powers,
             signal_rank=white.signal_rank,
             known_noise=0.0 if self.noise and freed & FREE_LEVEL else self.noise or 0.0,
             least_noise=white.floor,
-            least_cost=snapshots * (white.log_determinant + sensors) if judged else -math.inf,
-            tolerated=white.doubt * _tolerated_misfit(sensors, snapshots) if judged else math.inf,
-            doubt=white.doubt,
-            source_price=max(math.log(steering.looks) + SURPRISE, 1.5 * math.log(snapshots)),
-            # One snapshot cannot show correlation, and free amplitudes would only fit its noise.
-            correlation_price=white.doubt * max(math.log(snapshots), 2.0) if snapshots >= 2 else math.inf,
-            shapes=view.lobed_shapes
-            if Freed.LOBES in freed
-            else view.diffuse_shapes
-            if Freed.DIFFUSE in freed
-            else _NO_MATRIX,
+            least_cost=white.least_cost,
+            shapes=shapes,
             whitener=whitener,
-            nodes=_NO_NODES,
-            stop=self._deadline.flag,
         )
 
     def _field(self, view: View) -> Field:
         if view not in self._fields:
             steering, covariance = view.steering, self.white.matrix
             dictionary = steering.dictionary
-            if len(dictionary.lags) or steering.reduced is None:
+            if len(dictionary.line.places) or steering.reduced is None:
                 beams = quadratic_forms(dictionary, covariance)
             else:
                 basis, reduced = steering.reduced
@@ -196,14 +185,3 @@ class Fitter:
             grid = steering.grid.angles, dictionary.columns, steering.norms
             self._fields[view] = Field(*grid, beams, steering.looks, *starts, _NO_SOURCES, _NO_SOURCES)
         return self._fields[view]
-
-
-@functools.lru_cache(maxsize=256)
-def _tolerated_misfit(sensors: int, snapshots: float) -> float:
-    """From the moments of a complex Wishart matrix's log-determinant; for large N it is χ² on M², halved."""
-    if snapshots > 1e4 * sensors:
-        return sensors**2 / 2 + DEVIATIONS * sensors / math.sqrt(2)
-    degrees = snapshots - np.arange(sensors)
-    mean = snapshots * (math.log(snapshots) - digamma(degrees)).sum()
-    variance = snapshots**2 * (polygamma(1, degrees) - 1 / snapshots).sum()
-    return float(mean + DEVIATIONS * math.sqrt(variance))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sercom.array.response import Response, respond
-from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, Terms, gain_matrix, noise_shape
+from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, Terms, covariance_times, gain_matrix, noise_shape
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import (
     column_products,
@@ -69,7 +69,7 @@ def _uncorrelated(
         core[k, k] += noise
     log_determinant = whiten_in_place(core) + (len(waves) - count) * math.log(noise)
     factor = outer(weighted, core)
-    pulled = product(sample.covariance, factor)
+    pulled = covariance_times(sample, factor)
     return log_determinant + (total - trace_product(factor, pulled)) / noise, sources, factor, pulled
 
 
@@ -83,9 +83,9 @@ def _correlated(
     unmix = inner(steering, weighted)
     independent = whiten_in_place(unmix) < math.inf
     basis = outer(weighted, unmix) if independent else complex_zeros(len(waves), count)
-    seen = product(sample.covariance, basis)
+    seen = covariance_times(sample, basis)
     levels, vectors = eigen(inner(basis, seen))
-    rank, noise, cost = _best_rank(sample, levels, total)
+    rank, noise, cost = best_rank(sample, levels, total)
 
     shrink, amplitudes, roots = np.empty(rank), np.empty(rank), np.full(count, noise**-0.5)
     for i in range(rank):
@@ -97,9 +97,9 @@ def _correlated(
 
 
 @kernel
-def _best_rank(sample: Sample, levels: Real, left: float) -> tuple[int, float, float]:
+def best_rank(sample: Sample, levels: Real, left: float) -> tuple[int, float, float]:
     """Rank, σ² and a snapshot's cost, from the covariance's eigenvalues within the span of A."""
-    count, sensors = len(levels), len(sample.covariance)
+    count, sensors = len(levels), len(sample.powers)
     best, least, log_determinant = (0, 1.0, math.inf), math.inf, 0.0
     for rank in range(1, count + 1):
         left -= levels[rank - 1]
@@ -136,17 +136,23 @@ def excess(sample: Sample, fit: Fit, waves: Complex, norms: Real, beams: Real) -
     """
     weighted = through(fit.base, waves)
     if len(fit.base) or not len(beams):
-        norms, beams = column_products(waves, weighted), column_products(weighted, product(sample.covariance, weighted))
+        norms, beams = column_products(waves, weighted), column_products(weighted, covariance_times(sample, weighted))
     pulled, inside = fit.pulled, inner(fit.factor, waves)
     if len(fit.base):
         cross = combine(2.0, inner(pulled, weighted), -1.0, product(inner(fit.factor, pulled), inside))
     else:
         cross = inner(combine(2.0, pulled, -1.0, product(fit.factor, inner(fit.factor, pulled))), waves)
+    return excess_from(inside, cross, norms, beams, fit.noise)
+
+
+@kernel
+def excess_from(inside: Complex, cross: Complex, norms: Real, beams: Real, noise: float) -> tuple[Real, Real]:
+    """`inside` is Fᴴa, and in white noise `cross` is (2 R̂F − F FᴴR̂F)ᴴa."""
     ratios, powers = column_products(inside, cross), column_products(inside, inside)
     for d in range(len(norms)):
         outside = norms[d] - powers[d]
         # On top of a strong source both terms are rounding error.
         distinct = outside > 1e-4 * norms[d]
-        ratios[d] = (beams[d] - ratios[d]) / (outside * fit.noise) if distinct else 1.0
-        powers[d] = (ratios[d] - 1) * fit.noise / outside
+        ratios[d] = (beams[d] - ratios[d]) / (outside * noise) if distinct else 1.0
+        powers[d] = (ratios[d] - 1) * noise / outside
     return ratios, powers

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import complex_zeros, outer, product
+from sercom.kernels.linalg import combine, complex_zeros, inner, outer, product
 from sercom.priors import GAIN_ERROR, LEVEL_ERROR, PHASE_ERROR
 from sercom.types import Complex, Flags, Real
 
@@ -23,6 +23,11 @@ class Sample(NamedTuple):
     """A covariance, with what is needed to judge a fit to it. Costs are negative log-likelihoods."""
 
     covariance: Complex
+    """R̂. The plain fit needs none beside a `root`."""
+    root: Complex
+    """With few snapshots, Z such that R̂ = Zᴴ Z + `least_noise` I. Otherwise empty."""
+    powers: Real
+    """The diagonal of R̂."""
     snapshots: float
     signal_rank: int
     known_noise: float
@@ -91,6 +96,14 @@ class Fit(NamedTuple):
 def fresh_terms(sensors: int, shapes: int = 0, gains: bool = False, unequal: bool = False) -> Terms:
     """Freed, but not yet moved from white noise on a perfect array."""
     return Terms(gains, unequal, np.zeros(shapes), np.zeros(sensors * (2 * gains + unequal)), (0.0, 0.0), 0.0)
+
+
+@kernel
+def covariance_times(sample: Sample, columns: Complex) -> Complex:
+    """R̂ W"""
+    if len(sample.root):
+        return combine(1.0, inner(sample.root, product(sample.root, columns)), sample.least_noise, columns)
+    return product(sample.covariance, columns)
 
 
 @kernel

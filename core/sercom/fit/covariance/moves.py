@@ -16,6 +16,8 @@ from sercom.types import Complex, Indices, Real
 
 # Squared coherence of a start with a fitted source past which refining would only find that source again.
 _SAME_BASIN = 0.85
+# Where nothing is left, a new source starts 30 dB below the noise, which changes no cost.
+_TRACE = 1e-3
 
 POWER, RANK = 3, 4
 """The columns of a listed source after its place: its power, and the rank of the fit that it is in."""
@@ -52,37 +54,57 @@ def scan(sample: Sample, field: Field, fit: Fit) -> tuple[Real, Real]:
 @kernel
 def with_new_source(sample: Sample, response: Response, field: Field, last: Fit) -> tuple[Real, Real, float]:
     """A source where most is unexplained. Also gives the `excess` there."""
-    ratios, gaps = scan(sample, field, last)
-    peak = 0
+    return one_added(
+        response, last.places, last.powers, last.noise, field.places, field.norms, *scan(sample, field, last)
+    )
+
+
+@kernel
+def one_added(
+    response: Response, places: Real, powers: Real, noise: float, grid: Real, norms: Real, ratios: Real, gaps: Real
+) -> tuple[Real, Real, float]:
+    peak, highest = 0, ratios[0]
     for d in range(len(ratios)):
-        peak = d if ratios[d] > ratios[peak] else peak
-    power = gaps[peak] if ratios[peak] > 1 else 1e-3 * last.noise / field.norms[peak]
-    places, powers = one_longer(response.bounds, last.places, last.powers, field.places[peak], power)
-    return places, powers, ratios[peak]
+        if ratios[d] > highest:
+            peak, highest = d, ratios[d]
+    power = gaps[peak] if highest > 1 else _TRACE * noise / norms[peak]
+    return (*one_longer(response.bounds, places, powers, grid[peak], power), highest)
 
 
 @kernel
 def with_split_source(sample: Sample, response: Response, last: Fit, source: int) -> tuple[Real, Real, float]:
-    """Split `source`, or with K for it the one that most needs splitting.
-
-    Two sources fitted as one leave power along the steering vector's derivative.
-    """
-    count = len(last.places)
-    if count == 0:
+    """Split `source`, or with K for it the one that most needs splitting."""
+    if len(last.places) == 0:
         return last.places, last.powers, 0.0
-    ratios, gaps = excess(sample, last, last.waves, last.powers[:0], last.powers[:0])
+    return one_split(
+        response, last.places, last.powers, source, *excess(sample, last, last.waves, last.powers[:0], last.powers[:0])
+    )
+
+
+@kernel
+def one_split(
+    response: Response, whole: Real, shares: Real, source: int, ratios: Real, gaps: Real
+) -> tuple[Real, Real, float]:
+    """From the `excess` along the waves and their derivatives, where two sources fitted as one leave power."""
+    count = len(whole)
     peak = count + source % count
     for i in range(count, len(ratios) - count * (response.axes[-1] == CURVATURE)):
         peak = i if ratios[i] > ratios[peak] and source in (count, i % count) else peak
     k, axis = peak % count, response.axes[peak // count - 1]
     # Halves at ±δ put p δ² along the derivative.
     beam = 1 / max(response.spread, 1.0)
-    offset = min(math.sqrt(gaps[peak] / last.powers[k]), beam) if ratios[peak] > 1 else beam / 10
-    places, powers = one_longer(response.bounds, last.places, last.powers, last.places[k], last.powers[k] / 2)
+    offset = min(math.sqrt(gaps[peak] / shares[k]), beam) if ratios[peak] > 1 else beam / 10
+    places, powers = one_longer(response.bounds, whole, shares, whole[k], shares[k] / 2)
     places[k, axis] = inside(response.bounds, axis, places[k, axis] - offset)
     places[count, axis] = inside(response.bounds, axis, places[count, axis] + offset)
     powers[k] /= 2
     return places, powers, ratios[peak]
+
+
+@kernel
+def is_worth_splitting(widest: float, strongest: float) -> bool:
+    """By the two moves' `excess`. A split gains more than its own shows, since both halves then move."""
+    return widest > (1 + strongest) / 2
 
 
 @kernel
@@ -103,11 +125,13 @@ def from_list(bounds: Real, listed: Real) -> tuple[Real, Real]:
 
 
 @kernel
-def without_source(bounds: Real, fit: Fit, source: int) -> tuple[Real, Real]:
-    places, powers = np.empty((0, 3)), np.empty(0)
-    for k in range(len(fit.places)):
-        if k != source:
-            places, powers = one_longer(bounds, places, powers, fit.places[k], fit.powers[k])
+def without_faintest(bounds: Real, all_places: Real, all_powers: Real) -> tuple[Real, Real]:
+    places, powers, faintest = np.empty((0, 3)), np.empty(0), 0
+    for k in range(len(all_places)):
+        faintest = k if all_powers[k] < all_powers[faintest] else faintest
+    for k in range(len(all_places)):
+        if k != faintest:
+            places, powers = one_longer(bounds, places, powers, all_places[k], all_powers[k])
     return places, powers
 
 
@@ -116,9 +140,9 @@ def one_longer(bounds: Real, places: Real, powers: Real, direction: Real, power:
     count = len(places)
     more_places, more_powers = np.empty((count + 1, 3)), np.empty(count + 1)
     for k in range(count + 1):
-        place = places[k] if k < count else direction
         for axis in range(3):
-            more_places[k, axis] = inside(bounds, axis, place[axis] if axis < len(place) else 0.0)
+            angle = places[k, axis] if k < count else direction[axis] if axis < len(direction) else 0.0
+            more_places[k, axis] = inside(bounds, axis, angle)
         more_powers[k] = powers[k] if k < count else power
     return more_places, more_powers
 

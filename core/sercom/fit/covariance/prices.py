@@ -7,7 +7,7 @@ from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, Terms, flaw_p
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import invert_factor_in_place, mix_rows
 from sercom.kernels.references import by_reference
-from sercom.priors import SCALE_DOUBT
+from sercom.priors import MISMATCH, SCALE_DOUBT
 from sercom.types import Real
 
 
@@ -61,6 +61,15 @@ def fainter_than(powers: Real, limit: float) -> int:
 
 
 @kernel
+def ghosts(powers: Real) -> int:
+    """How many sources are faint enough for the usual channel errors to have made them."""
+    strongest = 0.0
+    for power in powers:
+        strongest = max(strongest, power)
+    return fainter_than(powers, MISMATCH * strongest)
+
+
+@kernel
 def bend(terms: Terms, sensors: int) -> float:
     """The share of a source's power that the gains' errors move elsewhere."""
     total = 0.0
@@ -89,7 +98,7 @@ def overfit(sample: Sample, count: int, rank: int, axes: int) -> tuple[float, fl
     """The factor by which a fit underrates the noise, and the complex samples that it leaves free."""
     if sample.known_noise:
         return 1.0, math.inf
-    sensors = len(sample.covariance)
+    sensors = len(sample.powers)
     rank = min(count, sensors - 1) if rank == UNCORRELATED else rank
     nominal = sample.snapshots * (sensors - rank)
     spare = max(nominal - (count - rank) * rank - count * axes / 2, 0.5)

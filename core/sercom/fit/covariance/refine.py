@@ -15,12 +15,12 @@ from sercom.kernels.linalg import solve_in_place
 from sercom.kernels.references import by_reference
 from sercom.types import Real
 
-_STEPS = 40
-_RETRIES = 6
+# Scoring settles in under ten steps. Six retries shorten one four-thousandfold, past which rounding decides.
+STEPS, RETRIES = 40, 6
 # At endfire and the horizon the derivative vanishes, so a source placed exactly there could never leave.
 _MARGIN = 1e-7
 # One step shrinks a power or the noise to no less than this share.
-_LEAST_SHARE = 0.02
+LEAST_SHARE = 0.02
 # A prior's scale has settled when its logarithm moves by less than this.
 _SETTLED = 0.1
 
@@ -28,11 +28,11 @@ _SETTLED = 0.1
 @kernel
 def refine(sample: Sample, response: Response, fit: Fit, tolerance: float) -> Fit:
     """Stop once a step is predicted to gain under `tolerance` in log-likelihood."""
-    damping = 1.0
-    for _ in range(_STEPS):
+    damping, count, owned = 1.0, len(fit.places), fit.waves.shape[1]
+    for _ in range(STEPS):
         if sample.stop[0] or not fit.cost < math.inf:
             break
-        gradient, information = tied(sample, fit, *score(sample, fit))
+        gradient, information = tied(sample.nodes, count, owned, *score(sample, fit))
         hold_fixed(sample, response, fit, gradient, information)
         misfit, before = dispersion(sample, fit.cost), fit.terms.scales
         if len(fit.terms.flaws):
@@ -40,11 +40,11 @@ def refine(sample: Sample, response: Response, fit: Fit, tolerance: float) -> Fi
             add_priors(terms, len(fit.waves), sample.doubt, gradient, information)
             fit = _with_terms(fit, terms)
         moved = abs(fit.terms.scales[0] - before[0]) + abs(fit.terms.scales[1] - before[1]) > _SETTLED
-        for _ in range(_RETRIES):
+        for _ in range(RETRIES):
             step, gain = _damped_step(sample, response, fit, gradient, information, damping)
             if 0 <= gain < tolerance * misfit:
                 break
-            trial = _advance(sample, response, fit, untied(sample, fit, step))
+            trial = _advance(sample, response, fit, untied(sample.nodes, count, owned, step))
             if trial.cost + parameter_price(sample, trial) < fit.cost + parameter_price(sample, fit):
                 fit, damping, moved = trial, max(damping / 3, 1.0), True
                 break
@@ -68,37 +68,55 @@ def hold_fixed(sample: Sample, response: Response, fit: Fit, gradient: Real, inf
         held = information[i, i] == 0
         if i < count * len(response.axes):
             axis = response.axes[i // count]
-            angle = fit.places[i % count, axis]
-            held = held or inside(response.bounds, axis, angle - math.copysign(_MARGIN, gradient[i])) == angle
+            held = held or is_pressing(response.bounds, axis, fit.places[i % count, axis], gradient[i])
         elif i == noise:
             held = held or sample.known_noise > 0 or (fit.noise <= sample.least_noise and gradient[i] > 0)
         if held:
-            for j in range(size):
-                information[i, j] = information[j, i] = 0.0
-            gradient[i], information[i, i] = 0.0, 1.0
+            hold(i, gradient, information)
+
+
+@kernel
+def hold(i: int, gradient: Real, information: Real) -> None:
+    for j in range(len(gradient)):
+        information[i, j] = information[j, i] = 0.0
+    gradient[i], information[i, i] = 0.0, 1.0
+
+
+@kernel
+def is_pressing(bounds: Real, axis: int, angle: float, slope: float) -> bool:
+    return inside(bounds, axis, angle - math.copysign(_MARGIN, slope)) == angle
+
+
+@kernel
+def beams_per_unit(spread: float, axis: int, elevation: float) -> float:
+    """One over the longest step along an axis: half a beam, which keeps a source in its lobe."""
+    # Curvature bends the phase by half of each sensor's squared distance.
+    reach = spread / (4 * math.pi) if axis == CURVATURE else math.cos(elevation) if axis == AZIMUTH else 1.0
+    return max(spread * reach, 1.0)
+
+
+@kernel
+def stiffened(curvature: float, slope: float, stiffness: float, damping: float) -> float:
+    """Adding |g|/r to a diagonal entry keeps that step within r, and costs nothing near the peak, where g vanishes."""
+    return curvature * (1 + 1e-10 + 0.02 * (damping - 1)) + abs(slope) * stiffness + 1e-300
 
 
 @kernel
 def _damped_step(
     sample: Sample, response: Response, fit: Fit, gradient: Real, information: Real, damping: float
 ) -> tuple[Real, float]:
-    """The step and its predicted gain.
-
-    Adding |g|/r to a diagonal entry keeps that step within r, and costs nothing near the peak, where g
-    vanishes. For an angle r is half a beam, which keeps a source in its lobe.
-    """
+    """The step and its predicted gain."""
     count, size, noise = len(fit.places), len(gradient), noise_index(fit)
     damped, pull = information.copy(), np.empty((1, size))
     for i in range(size):
         stiffness = damping - 1
         if i < count * len(response.axes):
-            reach = math.cos(fit.places[i % count, ELEVATION]) if response.axes[i // count] == AZIMUTH else 1.0
-            # Curvature bends the phase by half of each sensor's squared distance.
-            reach = response.spread / (4 * math.pi) if response.axes[i // count] == CURVATURE else reach
-            stiffness = damping * max(response.spread * reach, 1.0)
+            stiffness = damping * beams_per_unit(
+                response.spread, response.axes[i // count], fit.places[i % count, ELEVATION]
+            )
         elif noise < i <= noise + len(fit.terms.ambient):
             stiffness *= math.sqrt(abs(information[i, i]) / sample.snapshots)
-        damped[i, i] = damped[i, i] * (1 + 1e-10 + 0.02 * (damping - 1)) + abs(gradient[i]) * stiffness + 1e-300
+        damped[i, i] = stiffened(damped[i, i], gradient[i], stiffness, damping)
         pull[0, i] = -gradient[i]
     # The kinds of noise stand in for each other, so one that meets its bound is pinned there and the rest adapt.
     step = pull
@@ -122,7 +140,7 @@ def _first_bound(fit: Fit, step: Real) -> tuple[int, float]:
     """The weight of noise that this step takes to its bound soonest, or −1; and the step that just reaches it."""
     noise, ambient, blocker, bound, soonest = noise_index(fit), fit.terms.ambient, -1, 0.0, 1 - 1e-6
     for j in range(len(ambient) + (len(ambient) > 0)):
-        room = ambient[j - 1] if j else 1 - _LEAST_SHARE
+        room = ambient[j - 1] if j else 1 - LEAST_SHARE
         if step[noise + j] < -1e-9 and room < -soonest * step[noise + j]:
             blocker, bound, soonest = noise + j, -room, -room / step[noise + j]
     return blocker, bound
@@ -136,8 +154,8 @@ def _advance(sample: Sample, response: Response, fit: Fit, step: Real) -> Fit:
         axis = response.axes[i // count]
         places[i % count, axis] = inside(response.bounds, axis, places[i % count, axis] + step[i])
     for i in range(turned, at):
-        powers[i - turned] *= max(1 + step[i], _LEAST_SHARE)
-    noise = max(fit.noise * max(1 + step[at], _LEAST_SHARE), sample.least_noise)
+        powers[i - turned] *= max(1 + step[i], LEAST_SHARE)
+    noise = max(fit.noise * max(1 + step[at], LEAST_SHARE), sample.least_noise)
     ambient, flaws = terms.ambient.copy(), terms.flaws.copy()
     for j in range(len(ambient)):
         weight = ambient[j] + step[at + 1 + j]
@@ -145,7 +163,7 @@ def _advance(sample: Sample, response: Response, fit: Fit, step: Real) -> Fit:
     for n in range(len(flaws)):
         change = step[at + 1 + len(ambient) + n]
         is_phase = terms.gains and n // len(fit.waves) == 1
-        flaws[n] += change if is_phase else math.log(max(1 + change, _LEAST_SHARE))
+        flaws[n] += change if is_phase else math.log(max(1 + change, LEAST_SHARE))
     terms = by_reference(Terms(terms.gains, terms.unequal, ambient, flaws, terms.scales, terms.occam))
     return evaluate(sample, response, terms, places, powers, noise, fit.rank != UNCORRELATED)
 

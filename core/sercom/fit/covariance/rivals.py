@@ -3,13 +3,10 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from sercom.array.ambient import BEAM
-from sercom.array.geometry import Geometry, unit_vectors
+from sercom.array.response import CURVATURE
 from sercom.fit.covariance.fitter import Account, Fitter
 from sercom.fit.covariance.model import UNCORRELATED
-from sercom.fit.covariance.symptoms import BENT, BROAD, UNEVEN
+from sercom.fit.covariance.symptoms import BENT, BROAD, TILES, UNEVEN, is_on_edge, is_tiled
 from sercom.fit.explanation import AMBIENT, WIDER, Freed
 from sercom.priors import DEVIATIONS
 
@@ -17,9 +14,6 @@ from sercom.priors import DEVIATIONS
 _MOST_SEARCHES = 10
 # A step with terms costs some twenty sensors × sensors products, which here add up to seconds.
 _MOST_SENSORS = 256
-# An ambient lobe is two beams wide, so it takes this many adjacent points to leave no trace of one. An array
-# with fewer beams than that takes one for each.
-_TILES = 4
 
 
 def contest(fitter: Fitter, asked: int | None) -> list[Account]:
@@ -56,14 +50,15 @@ def _rivals(fitter: Fitter, best: Account) -> Iterator[Freed]:
     misfits, judged = best.misfit > 1, white.snapshots >= white.sensors
     # No flaw of an array adds an eigenvalue, so what stands in for one is coherent with the true source.
     ghostly = best.count > max(white.signal_rank, 1) and (best.fit.rank != UNCORRELATED or not judged)
-    tiled = _is_tiled(best)
+    tiled = is_tiled(best.steering.response.positions, best.fit.places[:, :CURVATURE].copy(), best.steering.looks)
     strained = broad or uneven or bent or misfits or ghostly or tiled
 
     if not (strained or freed or view.grid.is_sector):
         return
     if fitter.noise and misfits:
         yield freed | Freed.NOISE
-    if view.grid.is_sector and not freed & WIDER and (strained or not judged or _is_on_edge(best)) and view.around:
+    may_leak = strained or not judged or is_on_edge(best.steering.response.bounds, best.fit.places)
+    if view.grid.is_sector and not freed & WIDER and may_leak and view.around:
         yield freed | Freed.AROUND
     has_terms = white.snapshots >= 2 and white.sensors <= _MOST_SENSORS
     # A source beside one sensor would imitate that receiver's noise, so the likelier cause goes first.
@@ -78,7 +73,7 @@ def _rivals(fitter: Fitter, best: Account) -> Iterator[Freed]:
         strengths = dict(zip(terms, best.fit.symptoms[[BROAD, BENT, UNEVEN]].tolist(), strict=True))
         # Sources that already stand in for a term hide its symptom. Ambient noise has many eigenvalues, and flaws none.
         if ghostly or tiled:
-            strengths[Freed.DIFFUSE if white.signal_rank >= _TILES or not ghostly else Freed.GAINS] = math.inf
+            strengths[Freed.DIFFUSE if white.signal_rank >= TILES or not ghostly else Freed.GAINS] = math.inf
         for term in sorted(terms, key=strengths.__getitem__, reverse=True):
             # A measured background already holds each receiver's level.
             if (terms[term] or misfits) and not (term is Freed.UNEQUAL and view.whitener is not None):
@@ -99,17 +94,3 @@ def _rivals(fitter: Fitter, best: Account) -> Iterator[Freed]:
     # A freedom may have been needed only for want of a later one.
     for freedom in freed:
         yield freed & ~(AMBIENT if freedom is Freed.DIFFUSE else freedom)
-
-
-def _is_on_edge(account: Account) -> bool:
-    return bool(np.abs(account.fit.places[:, :1] - account.steering.grid.bounds[0]).min(initial=1) < 1e-5)
-
-
-def _is_tiled(account: Account) -> bool:
-    """Whether so many sources have a neighbour within two beams that they may be tiling a continuum."""
-    shape, tiles = account.steering.shape, min(max(round(account.steering.looks), 2), _TILES)
-    if account.count < tiles or not isinstance(shape, Geometry):
-        return account.count >= tiles
-    phases = 2 * np.pi * unit_vectors(*account.fit.places[:, :2].T) @ shape.positions.T
-    apart = (phases[:, None] - phases).std(axis=2)
-    return bool(((apart < 2 * BEAM).sum(axis=1) > 1).sum() >= tiles)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sercom.fit.covariance.likelihood import precision_times
-from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, gain_matrix, noise_shape
+from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, covariance_times, gain_matrix, noise_shape
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import (
     beside,
@@ -60,7 +60,7 @@ def score(sample: Sample, fit: Fit) -> tuple[Real, Real]:
     gradient, information = np.zeros(size), np.zeros((size, size))
     # Every v comes after the waves, so only those columns need meet the covariance.
     width = fit.waves.shape[1]
-    seen = product(sample.covariance, columns_from(solved, width))
+    seen = covariance_times(sample, columns_from(solved, width))
     residual = combine(1.0, columns_from(pairs.columns, width), -1.0, seen)
     for i in range(size):
         if pairs.weights[i] != 0:
@@ -137,7 +137,7 @@ def _noise_matrices(sample: Sample, fit: Fit, gains: Complex, gradient: Real) ->
     """Fills in the gradient of σ² and the ambient weights, and gives the row and ∂R of those that take part."""
     terms, first, sensors = fit.terms, noise_index(fit), len(fit.waves)
     precision = precision_times(fit, identity(sensors))
-    slope = combine(1.0, precision, -1.0, product(precision, product(sample.covariance, precision)))
+    slope = combine(1.0, precision, -1.0, product(precision, covariance_times(sample, precision)))
     own = noise_shape(sample, terms, gains, terms.ambient[:0], 1.0)
     gradient[first] = sample.snapshots * fit.noise * trace_product(slope, own)
     if len(gains):

@@ -16,15 +16,17 @@ from sercom.fit.covariance.moves import (
     covers_lobes,
     from_list,
     from_lobes,
+    is_worth_splitting,
     with_new_source,
     with_split_source,
-    without_source,
+    without_faintest,
 )
 from sercom.fit.covariance.prices import (
     bend,
     demerit,
     dispersion,
     fainter_than,
+    ghosts,
     outlay,
     overfit,
     source_price,
@@ -37,16 +39,16 @@ from sercom.fit.covariance.uncertainty import is_sound, is_too_loud, variances
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import invert_factor_in_place
 from sercom.kernels.references import by_reference
-from sercom.priors import CLOSE_CALL, MISMATCH, POOR_MISMATCH
+from sercom.priors import CLOSE_CALL, POOR_MISMATCH
 from sercom.types import Real
 
 # Fits are compared on gains of a few units, so this much of one may be left on the way. The last steps leave a
 # three-hundredth of a standard deviation.
-_TOLERANCE, _FINAL_TOLERANCE = 0.1, 5e-6
+TOLERANCE, FINAL_TOLERANCE = 0.1, 5e-6
 # Equal sources hide each other: with few snapshots, or more sources than sensors, the gain comes only with
 # the last of them. So the search goes this far past a count that failed, unless the model already fits. A
 # search with further terms has the first one's fits to guide it, and needs less.
-_PATIENCE, _GUIDED_PATIENCE = 6, 2
+PATIENCE, _GUIDED_PATIENCE = 6, 2
 _MOST_GHOSTS = 2
 # The prior on the sources' shares of the power is Dirichlet. At 2 it is the mildest whole order that
 # vanishes at zero: a source that was asked for has some power.
@@ -102,10 +104,10 @@ def _climb(
     noise = sample.known_noise or 1 + sample.least_noise
     places, powers = from_list(response.bounds, field.start)
     last = evaluate(sample, response, terms, places, powers, noise, False)
-    best = leader = last = refine(sample, response, last, _TOLERANCE) if len(last.base) or len(places) else last
+    best = leader = last = refine(sample, response, last, TOLERANCE) if len(last.base) or len(places) else last
     merits, rungs = np.full(most + 1, math.inf), np.empty((most * (most + 1) // 2, RANK + 1))
-    merits[0], patience = demerit(sample, last), _GUIDED_PATIENCE if len(field.guides) else _PATIENCE
-    expected = min(sample.signal_rank, _PATIENCE)
+    merits[0], patience = demerit(sample, last), _GUIDED_PATIENCE if len(field.guides) else PATIENCE
+    expected = min(sample.signal_rank, PATIENCE)
     spent = leader_spent = 0.0
     count = failures = 0
     while count < most and not sample.stop[0] and (count < least or spent + sample.source_price < ceiling):
@@ -135,7 +137,7 @@ def _climb(
         if count >= least and _is_chasing_ghosts(sample, fit):
             break
         last = fit
-    best = refine(sample, response, _pruned(sample, response, best, least), _FINAL_TOLERANCE)
+    best = refine(sample, response, _pruned(sample, response, best, least), FINAL_TOLERANCE)
     return _outcome(
         sample, response, field, best, len(leader.places), merits[: count + 1], rungs[: count * (count + 1) // 2]
     )
@@ -203,7 +205,7 @@ def _one_more(sample: Sample, response: Response, field: Field, fresh: Terms, la
                 continue
             # Gains may have bent to stand in for the source that was missing, so these start afresh.
             (places, powers), terms = from_list(response.bounds, guide), fresh if fresh.gains else terms
-        elif not promising or (start == _SPLIT and not widest > (1 + strongest) / 2):
+        elif not promising or (start == _SPLIT and not is_worth_splitting(widest, strongest)):
             continue
         elif start == _SPLIT:
             places, powers = split_places, split_powers
@@ -221,7 +223,7 @@ def _one_more(sample: Sample, response: Response, field: Field, fresh: Terms, la
             )
             if not promising:
                 continue
-        fit = refine(sample, response, fit, _TOLERANCE)
+        fit = refine(sample, response, fit, TOLERANCE)
         sound = not correlated or is_sound(sample, response, fit)
         if attempt == 0 or (sound and not demerit(sample, fit) >= demerit(sample, best) and fit.cost < math.inf):
             best = fit
@@ -253,7 +255,7 @@ def _likeliest(sample: Sample, response: Response, field: Field, last: Fit, high
             else:
                 continue
             fit = refine(
-                sample, response, evaluate(sample, response, last.terms, places, powers, last.noise, False), _TOLERANCE
+                sample, response, evaluate(sample, response, last.terms, places, powers, last.noise, False), TOLERANCE
             )
         evidence = _log_evidence(sample, response, fit) + favour
         if evidence > most:
@@ -285,15 +287,12 @@ def _log_evidence(sample: Sample, response: Response, fit: Fit) -> float:
 @kernel
 def _pruned(sample: Sample, response: Response, fit: Fit, least: int) -> Fit:
     """A fit may have won by finding a better peak for its other sources, and not need its faintest."""
-    while len(fit.places) > max(least, 1) and _ghosts(fit):
-        faintest = 0
-        for k in range(len(fit.places)):
-            faintest = k if fit.powers[k] < fit.powers[faintest] else faintest
-        places, powers = without_source(response.bounds, fit, faintest)
+    while len(fit.places) > max(least, 1) and ghosts(fit.powers):
+        places, powers = without_faintest(response.bounds, fit.places, fit.powers)
         smaller = evaluate(
             sample, response, fit.terms, places, powers, fit.noise, fit.rank != UNCORRELATED and len(places) > 1
         )
-        smaller = refine(sample, response, smaller, _TOLERANCE)
+        smaller = refine(sample, response, smaller, TOLERANCE)
         if not lead(sample, fit, smaller) < source_price(sample, len(fit.places), fit.rank, len(response.axes)):
             break
         fit = smaller
@@ -315,9 +314,7 @@ def _is_crowded(sample: Sample, response: Response, field: Field, fit: Fit, most
     if len(field.guides) or not (dispersion(sample, fit.cost) > 1 and count > len(fit.places)):
         return False
     places, powers = from_lobes(response.bounds, field, count)
-    crowd = refine(
-        sample, response, evaluate(sample, response, fit.terms, places, powers, fit.noise, False), _TOLERANCE
-    )
+    crowd = refine(sample, response, evaluate(sample, response, fit.terms, places, powers, fit.noise, False), TOLERANCE)
     return crowd.cost - sample.least_cost < (fit.cost - sample.least_cost) / 2
 
 
@@ -326,16 +323,7 @@ def _is_chasing_ghosts(sample: Sample, fit: Fit) -> bool:
     """Faint coherent copies that still leave a misfit are fitting the array's flaws, and would go on long."""
     if fit.rank == UNCORRELATED or dispersion(sample, fit.cost) == 1:
         return False
-    return min(_ghosts(fit), len(fit.places) - max(fit.rank, sample.signal_rank)) > _MOST_GHOSTS
-
-
-@kernel
-def _ghosts(fit: Fit) -> int:
-    """How many sources are faint enough for the usual channel errors to have made them."""
-    strongest = 0.0
-    for power in fit.powers:
-        strongest = max(strongest, power)
-    return fainter_than(fit.powers, MISMATCH * strongest)
+    return min(ghosts(fit.powers), len(fit.places) - max(fit.rank, sample.signal_rank)) > _MOST_GHOSTS
 
 
 @kernel

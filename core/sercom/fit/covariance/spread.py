@@ -1,12 +1,12 @@
 """Merging adjacent points into one source that is spread, or that moved during the capture."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sercom.array.response import AZIMUTH, respond
+from sercom.array.steering import Steering
 from sercom.fit.clusters import MOVING, POINTS, SPREAD, Cluster, Profile, clusters_of
 from sercom.fit.covariance.fitter import Account, Fitter
 from sercom.fit.covariance.model import UNCORRELATED
@@ -28,9 +28,10 @@ class Merged:
 def merged(fitter: Fitter, points: Account, snapshots: Snapshots | None) -> Merged:
     accepted: list[tuple[Cluster, Profile]] = []
     best, rival_count = points, None
-    for cluster in _clusters(points):
+    fit, steering = points.fit, points.steering
+    for cluster in _clusters(steering, fit.places, fit.powers) if fit.rank == UNCORRELATED else []:
         moving = snapshots is not None and cluster.is_turning(
-            _outputs(points, cluster, snapshots), points.fit.variances
+            _outputs(steering, fit.places, cluster, snapshots), fit.variances
         )
         if not (moving or cluster.is_peaked):
             continue
@@ -47,22 +48,25 @@ def merged(fitter: Fitter, points: Account, snapshots: Snapshots | None) -> Merg
     return _collapsed(best, accepted, rival_count) if accepted else Merged(points, None, rival_count)
 
 
-def _clusters(account: Account) -> list[Cluster]:
-    fit, count = account.fit, account.count
-    if count < 2 or fit.rank != UNCORRELATED or account.steering.grid.axes[0] != AZIMUTH:
+def any_turning(steering: Steering, places: Real, powers: Real, variances: Real, snapshots: Snapshots) -> bool:
+    clusters = _clusters(steering, places, powers)
+    return any(cluster.is_turning(_outputs(steering, places, cluster, snapshots), variances) for cluster in clusters)
+
+
+def _clusters(steering: Steering, places: Real, powers: Real) -> list[Cluster]:
+    if (count := len(places)) < 2 or steering.grid.axes[0] != AZIMUTH:
         return []
-    both = respond(account.steering.response, fit.places, 1)
-    sizes = column_products(both, both).tolist()
-    rates = [math.sqrt(sizes[count + k] / sizes[k]) for k in range(count)]
-    return [cluster for cluster in clusters_of(fit.places, fit.powers, rates) if not cluster.is_skewed]
+    both = respond(steering.response, places, 1)
+    sizes = column_products(both, both)
+    clusters = clusters_of(places, powers, np.sqrt(sizes[count:] / sizes[:count]))
+    return [cluster for cluster in clusters if not cluster.is_skewed]
 
 
-def _outputs(account: Account, cluster: Cluster, snapshots: Snapshots) -> Iterator[Numbers]:
+def _outputs(steering: Steering, places: Real, cluster: Cluster, snapshots: Snapshots) -> Iterator[Numbers]:
     """A source δ off centre puts δ times its waveform along the steering vector's derivative."""
-    steering = account.steering
     columns = respond(steering.response, cluster.centre[None], 1)
-    if others := [k for k in range(account.count) if k not in cluster.members]:
-        columns = np.hstack([columns, steering.towards(account.fit.places[others])])
+    if others := [k for k in range(len(places)) if k not in cluster.members]:
+        columns = np.hstack([columns, steering.towards(places[others])])
     gram = columns.conj().T @ columns
     gram.flat[:: len(gram) + 1] += _RIDGE * len(columns)
     rows: Numbers = np.linalg.solve(gram, columns.conj().T)[None, :2]

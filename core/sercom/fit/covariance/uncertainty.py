@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from sercom.array.response import CURVATURE, NO_AXES, Response, path_leads
+from sercom.array.response import CURVATURE, Response, path_leads
 from sercom.fit.covariance.model import Fit, Sample
 from sercom.fit.covariance.prices import add_priors, dispersion
 from sercom.fit.covariance.score import noise_index, score
 from sercom.fit.covariance.ties import tied
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import abs2, inner, solve_in_place, trace
+from sercom.kernels.linalg import abs2, column_products, inner, solve_in_place, trace
 from sercom.types import Complex, Real
 
 # Two coherent sources can merge into a huge pair that cancels, imitating one steering vector's derivative.
@@ -19,28 +19,44 @@ _CANCELLATION = 3.0
 # A pair that cancels more has a power that goes as 1/separation², so the separation must be proven.
 _DEVIATIONS_APART = 3.0
 # No source has this many times the data's power. In antiphase, a real pair a quarter of a beam apart has five.
-_LOUDEST = 6.0
+LOUDEST = 6.0
+# So many times its own information holds a parameter still.
+_KNOWN = 1e12
 
 
 @kernel
 def variances(sample: Sample, response: Response, fit: Fit) -> Real:
-    """K × 3 variances of the places, widened for any misfit; zero for an axis not searched."""
     count, noise, misfit = len(fit.places), noise_index(fit), dispersion(sample, fit.cost)
-    gradient, information = tied(sample, fit, *score(sample, fit))
+    gradient, information = tied(sample.nodes, count, fit.waves.shape[1], *score(sample, fit))
     add_priors(fit.terms, len(fit.waves), misfit, gradient, information)
-    size, leads = len(information), path_leads(response.positions, fit.places, NO_AXES)
+    snrs, level = column_products(fit.waves, fit.waves), fit.noise
+    for j in range(len(fit.terms.ambient)):
+        information[noise + 1 + j, noise + 1 + j] *= _KNOWN if fit.terms.ambient[j] == 0 else 1.0
+        level *= 1 + fit.terms.ambient[j]
+    for k in range(count):
+        snrs[k] *= fit.powers[k] / level
+    return variances_from(sample, response, fit.places, information, noise, snrs, misfit)
+
+
+@kernel
+def variances_from(
+    sample: Sample, response: Response, places: Real, information: Real, noise: int, snrs: Real, misfit: float
+) -> Real:
+    """K × 3 variances of the places, widened for any misfit; zero for an axis not searched.
+
+    `noise` is where σ² stands among the parameters, and `snrs` are over the whole array.
+    """
+    count, size, leads = len(places), len(information), path_leads(response.positions, places, response.axes[:0])
     rows, widening = np.zeros((count * len(response.axes), size)), np.empty(size)
     for i in range(size):
-        idle = noise < i <= noise + len(fit.terms.ambient) and fit.terms.ambient[i - noise - 1] == 0
-        known = idle or (i == noise and sample.known_noise > 0)
-        information[i, i] = information[i, i] * (1e12 if known else 1 + 1e-10) + 1e-300
+        known = i == noise and sample.known_noise > 0
+        information[i, i] = information[i, i] * (_KNOWN if known else 1 + 1e-10) + 1e-300
         if i < len(rows):
             rows[i, i] = 1.0
             # Near endfire the cosine has the Gaussian error, so the angle's 95% interval is longer on the
             # inner side. Once that side reaches endfire, the interval is as long as it gets.
-            reaching = (
-                4 * 1.96 * _curved_information(sample, fit, leads, i % count) * (response.axes[i // count] != CURVATURE)
-            )
+            reaching = 4 * 1.96 * _curved_information(sample, snrs[i % count], leads, i % count)
+            reaching *= response.axes[i // count] != CURVATURE
             information[i, i] = max(information[i, i], reaching)
             widening[i] = 4 * misfit / (1 + math.sqrt(max(1 - reaching / information[i, i], 0.0))) ** 2
     solved = solve_in_place(information, rows)
@@ -51,14 +67,11 @@ def variances(sample: Sample, response: Response, fit: Fit) -> Real:
 
 
 @kernel
-def _curved_information(sample: Sample, fit: Fit, leads: Real, k: int) -> float:
+def _curved_information(sample: Sample, snr: float, leads: Real, k: int) -> float:
     """What the second derivative tells where the first vanishes: at endfire, an angle's error is √(2 δu)."""
-    depth = snr = 0.0
+    depth = 0.0
     for m in range(len(leads)):
         depth += (2 * math.pi * leads[m, k]) ** 2 / len(leads)
-        snr += abs2(fit.waves[m, k]) * fit.powers[k] / fit.noise
-    for weight in fit.terms.ambient:
-        snr /= 1 + weight
     return math.sqrt(2 * sample.snapshots * snr * snr / (1 + snr) * depth) / 2
 
 
@@ -87,7 +100,7 @@ def is_too_loud(sample: Sample, fit: Fit) -> bool:
         heard = 0.0
         for m in range(len(fit.waves)):
             heard += fit.powers[k] * abs2(fit.waves[m, k])
-        if heard > _LOUDEST * trace(sample.covariance):
+        if heard > LOUDEST * trace(sample.covariance):
             return True
     return False
 

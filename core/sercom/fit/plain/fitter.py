@@ -1,0 +1,101 @@
+"""The plain fit set up for a request, and its answer for one item."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sercom.array.view import View
+from sercom.deadline import Deadline
+from sercom.fit.covariance.explain import one_bin
+from sercom.fit.covariance.spread import any_turning
+from sercom.fit.covariance.thresholds import blank_sample, least_scatter, most_unique, student_widening
+from sercom.fit.explanation import Explanation
+from sercom.fit.plain.rules import Rules
+from sercom.fit.plain.search import MOST_SOURCES, Fits, search_each
+from sercom.observe.white import FLOOR, WhiteCovariance
+from sercom.types import Complex, Flags, Real, Snapshots
+
+
+def can_be_clear(view: View, snapshots: float) -> bool:
+    """An unknown speed needs the sky searched, and so does a sector's outside when the fit cannot be checked."""
+    return not (view.speed_is_unknown or (view.grid.is_sector and snapshots < len(view.sensors)))
+
+
+def fit_each(
+    view: View,
+    snapshots: float,
+    matrices: Complex,
+    least_costs: Real,
+    noises: Real,
+    wanted: Flags,
+    asked: int | None,
+    samples_of: Callable[[int], Snapshots] | None,
+    deadline: Deadline,
+    doubt: float = 1.0,
+) -> Fits:
+    """Of the `wanted` items, with variances fit to report. A noise is 0 where it is to be estimated."""
+    steering, items = view.steering, len(matrices)
+    most = min(steering.most_sources, most_unique(steering.sensors, snapshots, steering.most_sources))
+    is_short = snapshots < steering.sensors
+    rules = Rules(
+        response=steering.response,
+        curved=view.curved if view.focal_depths > 1 else steering.response,
+        focal_depths=view.focal_depths,
+        sweep=steering.sweep,
+        looks=steering.looks,
+        most=most,
+        asked=-1 if asked is None else asked,
+        least_scatter=least_scatter(steering.sensors, snapshots),
+        is_sector=view.grid.is_sector,
+        has_sky=is_short and view.sky is not None,
+    )
+    places, variances = np.zeros((2, items, MOST_SOURCES, 3))
+    fits = Fits(
+        wanted.astype(np.int64) - 1,
+        places,
+        np.zeros((items, MOST_SOURCES)),
+        variances,
+        np.ones(items),
+        np.ones(items),
+        np.ones(items),
+        np.full(items, -1),
+        np.zeros(items, np.bool_),
+    )
+    search_each(blank_sample(steering, snapshots, doubt, deadline), rules, matrices, least_costs, noises, fits)
+    deadline.check()
+    for item in np.flatnonzero(fits.adjacent).tolist() if samples_of else ():
+        assert samples_of is not None
+        own = item, slice(fits.counts[item])
+        if any_turning(steering, places[own], fits.powers[own], variances[own], samples_of(item)):
+            fits.counts[item] = -1
+    variances *= (fits.inflations * [student_widening(2 * spare) for spare in fits.spares.tolist()])[:, None, None]
+    return fits
+
+
+def explain_if_clear(
+    white: WhiteCovariance,
+    view: View,
+    noise: float | None,
+    asked: int | None,
+    samples: Snapshots | None,
+    deadline: Deadline,
+) -> Explanation | None:
+    if white.floor != FLOOR or not can_be_clear(view, white.snapshots):
+        return None
+    item = white.matrix[None], np.array([white.least_cost]), np.array([noise or 0.0]), np.array([True])
+    fits = fit_each(view, white.snapshots, *item, asked, samples and (lambda _: samples), deadline, white.doubt)
+    if (count := int(fits.counts[0])) < 0:
+        return None
+    powers, level, rival = fits.powers[0, :count], float(fits.noises[0]), int(fits.rivals[0])
+    return Explanation(
+        view=view,
+        places=fits.places[0, :count],
+        powers=powers * white.scale,
+        variances=fits.variances[0, :count],
+        noise=(level - FLOOR) * white.scale,
+        supported=count,
+        bins=one_bin(white, level, powers),
+        exact=white.snapshots >= white.sensors,
+        is_clear=True,
+        rival_count=None if rival < 0 else rival,
+    )

@@ -1,0 +1,240 @@
+"""The pipeline over a whole stack of narrowband items, for those that are clear.
+
+Each stage is one compiled call or a few array operations, with the pipeline's own rules. An item that any stage
+doubts gets no answer here, and the pipeline takes it alone. So the two give the same results, to rounding.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sercom.array.geometry import Geometry
+from sercom.array.peaks import highest_peaks
+from sercom.array.view import View
+from sercom.deadline import Deadline
+from sercom.faults import drift, signs
+from sercom.fit import channels, dependence
+from sercom.fit.explain import scaled_noise
+from sercom.fit.plain.fitter import can_be_clear, fit_each
+from sercom.methods.choice import Choice
+from sercom.methods.matching import Matching, MatchingOptions
+from sercom.methods.mending import loading
+from sercom.methods.protocol import Solution
+from sercom.methods.spectra import least_noise
+from sercom.observe.intake import Intake
+from sercom.observe.stack import Stack, observe_stack
+from sercom.observe.white import FLOOR, is_invertible, least_cost
+from sercom.report import warnings
+from sercom.report.columns import cut, records, sources_of
+from sercom.report.sources import spectrum_of
+from sercom.request.settings import Settings
+from sercom.result import Notice, Result
+from sercom.types import DataKind, Flags, Indices, Numbers, Real
+
+# A stack's set-up takes as long as ten small items, and is then 2% of it. Its entries take 2 MiB a copy.
+_MOST_ITEMS, _MOST_ENTRIES = 512, 2**17
+
+
+class _Found(NamedTuple):
+    """A row for each item that has an answer, with its sources first on the next axis. Powers are over its scale."""
+
+    items: Indices
+    counts: Indices
+    places: Real
+    powers: Real
+    variances: Real
+    noises: Real
+    rivals: Indices
+
+
+class Shortcut:
+    def __init__(
+        self,
+        settings: Settings,
+        kind: DataKind,
+        intake: Intake,
+        view: View,
+        choice: Choice,
+        ignored: list[Notice],
+        *,
+        as_published: bool,
+    ) -> None:
+        self._settings, self._kind, self._intake, self._view = settings, kind, intake, view
+        self._choice, self._ignored, self._as_published = choice, ignored, as_published
+        self._solves = as_published or settings.include_spectrum or choice.is_particular
+
+    def applies(self) -> bool:
+        """To bare sensors and Newton's spectra, with sources that are the fit's or, as published, a line's peaks."""
+        settings, view, named, options = self._settings, self._view, self._choice.named, self._choice.options
+        return (
+            isinstance(view.shape, Geometry)
+            and view.antennas is None
+            and view.whitener is None
+            and not (signs.is_tiny(view.shape) or view.speed_is_unknown)
+            and (named is None or isinstance(named, Matching))
+            and isinstance(options, MatchingOptions)
+            and options.solver == "newton"
+            and not settings.include_waveforms
+            and settings.time_range_s is None
+            and (settings.num_sources or 0) <= view.steering.most_sources
+            and (view.steering.one_to_one if self._as_published else settings.refine)
+        )
+
+    def longest_stack(self, item_size: int) -> int:
+        sensors, grid = len(self._view.sensors), self._view.grid
+        entries = max(item_size, sensors**2, grid.size) if self._solves else item_size
+        return max(min(_MOST_ENTRIES // entries, _MOST_ITEMS), 1)
+
+    def run(self, data: Numbers, first: int, deadline: Deadline) -> dict[int, Result]:
+        """By their places in `data`, counted from `first`."""
+        stack = observe_stack(self._intake, self._kind, data, as_roots=not self._solves)
+        if stack is None:
+            return {}
+        method, sensors = self._choice.method_for(stack.snapshots, len(self._view.sensors)), len(self._view.sensors)
+        assert isinstance(method, Matching)
+        if (method.needs.full_rank and stack.snapshots < sensors) or not (
+            self._as_published or can_be_clear(self._view, stack.snapshots)
+        ):
+            return {}
+        given = self._settings.noise_power
+        with np.errstate(all="ignore"):
+            noises = 0 * stack.scales if given is None else scaled_noise(given, stack.scales, FLOOR)
+            wanted, has_quiet = self._screened(stack), np.asarray(channels.are_quiet(stack.powers).any(axis=1))
+        if self._as_published:
+            items = np.flatnonzero(wanted & ~has_quiet)
+            solutions = self._solved(method, stack, items, noises[items], np.zeros(len(items)), deadline)
+            found = self._peaks(items, solutions, noises[items])
+        else:
+            found = self._fitted(stack, noises, wanted, has_quiet, deadline)
+            solutions = [Solution()] * len(found.items)
+            if self._solves:
+                solutions = self._solved(method, stack, found.items, found.noises, self._loads(stack, found), deadline)
+        return dict(
+            zip((first + found.items).tolist(), self._reported(stack, found, method.name, solutions), strict=True)
+        )
+
+    def _screened(self, stack: Stack) -> Flags:
+        wanted = stack.is_sound & ~channels.are_unpredictable(stack.powers, stack.precisions, stack.snapshots).any(
+            axis=1
+        )
+        if stack.snapshots >= len(self._view.sensors):
+            return (
+                wanted
+                & is_invertible(stack.precisions, FLOOR)
+                & dependence.is_independent(stack.powers, stack.precisions)
+            )
+        # With fewer snapshots, only a fit checks their dimensions.
+        return wanted & (not self._as_published or stack.snapshots < dependence.LEAST_SNAPSHOTS)
+
+    def _fitted(self, stack: Stack, noises: Real, wanted: Flags, has_quiet: Flags, deadline: Deadline) -> _Found:
+        view, samples, sensors = self._view, stack.samples, len(self._view.sensors)
+        costs = least_cost(stack.log_determinants, sensors, stack.snapshots)
+        samples_of = None if samples is None else lambda item: lambda: [samples[item]]
+        fits = fit_each(
+            view,
+            stack.snapshots,
+            stack.matrices,
+            costs,
+            noises,
+            wanted,
+            self._settings.num_sources,
+            samples_of,
+            deadline,
+        )
+        with np.errstate(all="ignore"):
+            clear = (fits.counts >= 0) & ~(has_quiet & (noises > 0))
+            clear &= ~has_quiet | channels.excuses_quiet(fits.noises, fits.counts, stack.powers, stack.snapshots)
+            if stack.snapshots < 2:
+                clear &= ~signs.may_be_one_wave(fits.powers, fits.noises, stack.powers)
+        if samples is not None and stack.snapshots >= drift.LEAST_SNAPSHOTS:
+            clear &= ~signs.may_drift(fits.powers)
+            for item in np.flatnonzero(
+                clear & (signs.may_jump(fits.powers, sensors) | (stack.snapshots < sensors))
+            ).tolist():
+                clear[item] = drift.jumps(samples[item]) is None
+        sources = fits.places[clear], fits.powers[clear], fits.variances[clear]
+        return _Found(np.flatnonzero(clear), fits.counts[clear], *sources, fits.noises[clear], fits.rivals[clear])
+
+    def _loads(self, stack: Stack, found: _Found) -> Real:
+        steering, rows = (
+            self._view.steering,
+            zip(found.items, found.counts, found.places, found.noises.tolist(), strict=True),
+        )
+        return np.array(
+            [
+                loading(stack.matrices[item], noise, stack.snapshots, steering, places[:count]) if count else 0.0
+                for item, count, places, noise in rows
+            ]
+        )
+
+    def _solved(
+        self, method: Matching, stack: Stack, items: Indices, noises: Real, loads: Real, deadline: Deadline
+    ) -> list[Solution]:
+        if not len(items):
+            return []
+        steering, covariances = self._view.steering, stack.matrices[items]
+        full_rank = stack.snapshots >= steering.sensors
+        np.einsum("nii->ni", covariances)[:] += loads[:, None]
+        noises = np.maximum(noises + loads, least_noise(full_rank=full_rank))
+        assert isinstance(self._choice.options, MatchingOptions)
+        solutions = method.solve_each(covariances, noises, steering, full_rank, self._choice.options, deadline)
+        deadline.check()
+        return solutions
+
+    def _peaks(self, items: Indices, solutions: list[Solution], noises: Real) -> _Found:
+        grid, asked = self._view.grid, self._settings.num_sources or 0
+        counts, peaks, powers = (
+            np.empty(len(items), np.int64),
+            np.zeros((len(items), asked), np.int64),
+            np.zeros((len(items), asked)),
+        )
+        for row, solution in enumerate(solutions):
+            assert solution.power is not None
+            highest = highest_peaks(solution.power, grid, asked, is_power=True)
+            counts[row] = count = len(highest)
+            peaks[row, :count], powers[row, :count] = highest, solution.power[highest]
+        places = grid.angles[peaks]
+        return _Found(items, counts, places, powers, 0 * places, noises, np.full(len(items), -1))
+
+    def _reported(self, stack: Stack, found: _Found, method: str, solutions: list[Solution]) -> list[Result]:
+        settings, steering, scales = self._settings, self._view.steering, stack.scales[found.items]
+        noises = (
+            (found.noises - FLOOR) * scales
+            if settings.noise_power is None
+            else np.full(len(scales), settings.noise_power)
+        )
+        rows, ranks = np.nonzero(np.arange(found.powers.shape[1]) < found.counts[:, None])
+        angles, variances = found.places[rows, ranks, :2], found.variances[rows, ranks, :2]
+        powers = found.powers[rows, ranks] * scales[rows]
+        sources, ambiguous = sources_of(steering, angles, powers, variances, noises[rows], settings.heading_deg)
+
+        first = [*self._ignored, *stack.warnings]
+        is_short, aliased = stack.snapshots < steering.sensors, set(rows[ambiguous].tolist())
+        last = [warnings.few_snapshots(stack.snapshots, steering.sensors, method)] if is_short else []
+        notices = [
+            [
+                *first,
+                *([warnings.unresolved(rival, count)] if rival >= 0 else ()),
+                *warnings.of_answer(solution.solver, count, settings.num_sources, row in aliased),
+                *last,
+            ]
+            for row, (count, rival, solution) in enumerate(
+                zip(found.counts.tolist(), found.rivals.tolist(), solutions, strict=True)
+            )
+        ]
+        spectra = (
+            spectrum_of(solution.power * scale, steering.grid, pseudo=False)
+            for solution, scale in zip(solutions, scales, strict=True)
+            if solution.power is not None
+        )
+        return records(
+            Result,
+            len(scales),
+            method=[method] * len(scales),
+            sources=cut(sources, found.counts.cumsum()),
+            noise_power=noises.tolist(),
+            noise_model=[["white"] for _ in solutions],
+            solver=[solution.solver for solution in solutions],
+            warnings=notices,
+            **({"spectrum": spectra} if settings.include_spectrum else {}),
+        )
