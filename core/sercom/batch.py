@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sercom.api import ArraySpec, BatchFields, one_input
@@ -79,8 +80,8 @@ class Batch:
             return {}
         try:
             return self._shortcut.run(self._parts[indices.start : indices.stop], indices.start, deadline)
-        except InputError:
-            # Each item gets it from its own run.
+        except (InputError, np.linalg.LinAlgError):
+            # Its own run gives it to each item that it concerns, and to no other.
             return {}
 
     def run(self, index: int, deadline: Deadline) -> Result | SercomError:

@@ -29,10 +29,12 @@ from sercom.report.columns import cut, records, sources_of
 from sercom.report.sources import spectrum_of
 from sercom.request.settings import Settings
 from sercom.result import Notice, Result
-from sercom.types import DataKind, Flags, Indices, Numbers, Real
+from sercom.types import Complex, DataKind, Flags, Indices, Numbers, Real
 
-# A stack's set-up takes as long as ten small items, and is then 2% of it. Its entries take 2 MiB a copy.
-_MOST_ITEMS, _MOST_ENTRIES = 512, 2**17
+# A stack's set-up takes as long as six small items, and is then 2% of it. Its entries take 2 MiB a copy.
+_MOST_ITEMS, _MOST_ENTRIES = 256, 2**17
+# Of a limit on memory. Half a dozen copies of each entry then take a tenth.
+_BYTES_AN_ENTRY = 1024
 
 
 class _Found(NamedTuple):
@@ -83,11 +85,12 @@ class Shortcut:
     def longest_stack(self, item_size: int) -> int:
         sensors, grid = len(self._view.sensors), self._view.grid
         entries = max(item_size, sensors**2, grid.size) if self._solves else item_size
-        return max(min(_MOST_ENTRIES // entries, _MOST_ITEMS), 1)
+        room = min(_MOST_ENTRIES, self._intake.limits.max_memory_bytes // _BYTES_AN_ENTRY)
+        return max(min(room // entries, _MOST_ITEMS), 1)
 
     def run(self, data: Numbers, first: int, deadline: Deadline) -> dict[int, Result]:
         """By their places in `data`, counted from `first`."""
-        stack = observe_stack(self._intake, self._kind, data, as_roots=not self._solves)
+        stack = observe_stack(self._intake, self._kind, data)
         if stack is None:
             return {}
         method, sensors = self._choice.method_for(stack.snapshots, len(self._view.sensors)), len(self._view.sensors)
@@ -102,16 +105,15 @@ class Shortcut:
             wanted, has_quiet = self._screened(stack), np.asarray(channels.are_quiet(stack.powers).any(axis=1))
         if self._as_published:
             items = np.flatnonzero(wanted & ~has_quiet)
-            solutions = self._solved(method, stack, items, noises[items], np.zeros(len(items)), deadline)
+            solutions = self._solved(method, stack.snapshots, stack.covariances(items), noises[items], deadline)
             found = self._peaks(items, solutions, noises[items])
         else:
             found = self._fitted(stack, noises, wanted, has_quiet, deadline)
             solutions = [Solution()] * len(found.items)
             if self._solves:
-                solutions = self._solved(method, stack, found.items, found.noises, self._loads(stack, found), deadline)
-        return dict(
-            zip((first + found.items).tolist(), self._reported(stack, found, method.name, solutions), strict=True)
-        )
+                solutions = self._solved(method, stack.snapshots, *self._loaded(stack, found), deadline)
+        results = self._reported(stack, found, method.name, solutions)
+        return dict(zip((first + found.items).tolist(), results, strict=True))
 
     def _screened(self, stack: Stack) -> Flags:
         wanted = stack.is_sound & ~channels.are_unpredictable(stack.powers, stack.precisions, stack.snapshots).any(
@@ -155,29 +157,26 @@ class Shortcut:
         sources = fits.places[clear], fits.powers[clear], fits.variances[clear]
         return _Found(np.flatnonzero(clear), fits.counts[clear], *sources, fits.noises[clear], fits.rivals[clear])
 
-    def _loads(self, stack: Stack, found: _Found) -> Real:
-        steering, rows = (
-            self._view.steering,
-            zip(found.items, found.counts, found.places, found.noises.tolist(), strict=True),
-        )
-        return np.array(
-            [
-                loading(stack.matrices[item], noise, stack.snapshots, steering, places[:count]) if count else 0.0
-                for item, count, places, noise in rows
-            ]
-        )
+    def _loaded(self, stack: Stack, found: _Found) -> tuple[Complex, Real]:
+        """The covariances and noises that the spectra are solved from."""
+        covariances, noises = stack.covariances(found.items), found.noises.copy()
+        for row in np.flatnonzero(found.counts).tolist():
+            places = found.places[row, : found.counts[row]]
+            if load := loading(covariances[row], noises[row], stack.snapshots, self._view.steering, places):
+                covariances[row] += load * np.eye(len(self._view.sensors))
+                noises[row] += load
+        return covariances, noises
 
     def _solved(
-        self, method: Matching, stack: Stack, items: Indices, noises: Real, loads: Real, deadline: Deadline
+        self, method: Matching, snapshots: float, covariances: Complex, noises: Real, deadline: Deadline
     ) -> list[Solution]:
-        if not len(items):
+        steering, options = self._view.steering, self._choice.options
+        assert isinstance(options, MatchingOptions)
+        if not len(noises):
             return []
-        steering, covariances = self._view.steering, stack.matrices[items]
-        full_rank = stack.snapshots >= steering.sensors
-        np.einsum("nii->ni", covariances)[:] += loads[:, None]
-        noises = np.maximum(noises + loads, least_noise(full_rank=full_rank))
-        assert isinstance(self._choice.options, MatchingOptions)
-        solutions = method.solve_each(covariances, noises, steering, full_rank, self._choice.options, deadline)
+        full_rank = snapshots >= steering.sensors
+        noises = np.maximum(noises, least_noise(full_rank=full_rank))
+        solutions = method.solve_each(covariances, noises, steering, full_rank, options, deadline)
         deadline.check()
         return solutions
 

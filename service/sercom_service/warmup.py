@@ -180,7 +180,8 @@ def _other_requests() -> Iterator[dict[str, Any]]:
     for name in registry.BUILT_IN:
         yield narrow | {"method": name}
     yield {"array": _LINE, "signal": _snapshots(512), "sample_rate_hz": 1e3, "frequency_hz": 1e4}
-    yield {"array": _LINE, "signal": _snapshots(512).real, "sample_rate_hz": 1e3, "frequency_hz": 500}
+    bursts = _snapshots(2**14).real * (np.arange(2**14) % 2**11 < 2**9)
+    yield {"array": _LINE, "signal": bursts + 0.01 * _snapshots(2**14).imag, "sample_rate_hz": 1e3, "frequency_hz": 500}
 
 
 def _snapshots(count: int) -> Complex:

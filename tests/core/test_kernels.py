@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.scenes import circle, gaussian, line, scattered
-from sercom.array.response import respond
+from sercom.array.response import geometric, respond
+from sercom.array.sweep import beam_powers, beamform
 from sercom.kernels import linalg
 from sercom.kernels.dictionary import quadratic_forms
 from tests.core.steerings import steering_of
@@ -71,3 +72,56 @@ def test_the_response_follows_the_convention_and_has_its_derivatives():
     for slope, step in zip(slopes, 1e-6 * np.eye(2), strict=True):
         ahead, behind = respond(response, np.array([angles + step, angles - step]), 0).T
         np.testing.assert_allclose(slope, (ahead - behind) / 2e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 0, 3), (3, 7, 5), (5, 9, 11), (4, 90, 60), (30, 41, 35)])
+def test_products_on_either_side_of_the_librarys_threshold(shape):
+    (m, k, n), random = shape, np.random.default_rng(0)
+    a, b = gaussian(random, m, k), gaussian(random, k, n)
+    np.testing.assert_allclose(linalg.product(a, b), a @ b, atol=1e-12)
+    np.testing.assert_allclose(linalg.inner(a.conj().T.copy(), b), a @ b, atol=1e-12)
+    np.testing.assert_allclose(linalg.outer(a, b.conj().T.copy()), a @ b, atol=1e-12)
+    np.testing.assert_allclose(linalg.gram_of_rows(a), a @ a.conj().T, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [1, 5, 24, 25])
+def test_factors_and_solutions_on_either_side_of_it(size):
+    half = gaussian(np.random.default_rng(size), size, size + 3)
+    whitener, matrix, rows = half @ half.conj().T, half @ half.conj().T, half.real.T.copy()
+    assert linalg.whiten_in_place(whitener) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(
+        linalg.whitened_columns(whitener, half), np.linalg.solve(np.linalg.cholesky(matrix), half)
+    )
+    assert linalg.solve_in_place(matrix.real.copy(), rows)
+    np.testing.assert_allclose(rows @ matrix.real, half.real.T, atol=1e-10)
+    assert not linalg.solve_in_place(-matrix.real, rows)
+
+
+def test_a_wave_is_the_exponential_to_rounding():
+    positions = np.random.default_rng(0).uniform(-1, 1, (500, 1)) * [1, 0, 0]
+    wave = respond(geometric(positions), np.zeros((1, 2)), 0)[:, 0]
+    np.testing.assert_allclose(wave, np.exp(2j * np.pi * positions[:, 0]), rtol=0, atol=3e-15)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        np.delete(np.arange(40), [3, 17])[::-1, None],
+        np.random.default_rng(0).permutation(np.indices((6, 5)).reshape(2, -1).T),
+    ],
+    ids=["a line with gaps", "a shuffled plane"],
+)
+def test_a_sweep_by_fft_has_the_beams_of_its_bins(cells):
+    steps = np.array([[0.4, 0.2, 0], [-0.2, 0.45, 0]])[: cells.shape[1]]
+    steering = steering_of(cells @ steps, **({"elevation": {"start": 0, "stop": 90}} if len(steps) > 1 else {}))
+    sweep, rows = steering.sweep, gaussian(np.random.default_rng(1), 3, len(cells))
+    assert not len(sweep.waves)
+    waves = beamform(sweep, np.eye(len(cells), dtype=complex))
+    # Each is within half a bin of its direction's wave, on each axis.
+    likeness = np.abs(np.vecdot(waves.T, steering.towards(sweep.places).T)) ** 2 / len(cells) ** 2
+    assert likeness.min() > 0.94 ** len(steps)
+    assert steering.coherences(steering.grid.angles[::7], sweep.places).max(axis=1).min() > 0.85 ** len(steps)
+    np.testing.assert_allclose(beamform(sweep, rows), rows @ waves, atol=1e-10)
+    np.testing.assert_allclose(
+        beam_powers(sweep, rows.conj().T @ rows), (np.abs(rows @ waves) ** 2).sum(axis=0), atol=1e-9
+    )

@@ -63,11 +63,10 @@ class Steering:
 
     def nearest(self, waves: Complex) -> Complex:
         """For each column, the grid's steering vector that is most like it."""
-        if len(self._line.places):
-            likeness = np.array([self.forms(np.outer(wave, wave.conj())) for wave in waves.T])
-        else:
+        if not len(self._line.places):
             likeness = np.abs(waves.conj().T @ self.matrix) ** 2 / self.norms
-        return self.towards(self.grid.angles[likeness.argmax(axis=1)])
+            return np.asarray(self.matrix.take(likeness.argmax(axis=1), axis=1))
+        return self.towards(self.grid.angles[[self.forms(np.outer(wave, wave.conj())).argmax() for wave in waves.T]])
 
     def towards(self, angles: Real) -> Complex:
         """Sensors × K, for K × (azimuth, elevation) in radians."""
@@ -101,8 +100,7 @@ class Steering:
 
     @functools.cached_property
     def sweep(self) -> Sweep:
-        lattice = None if self._bare is None else self._bare.lattice
-        if lattice is not None and self.sensors >= _SENSORS_WORTH_REDUCING:
+        if self._bare is not None and self.sensors >= _SENSORS_WORTH_REDUCING and (lattice := self._bare.lattice):
             return sweep_by_fft(self.grid.angles, *lattice)
         return sweep_by_products(angles := self.grid.thinned(), self.towards(angles))
 
@@ -166,8 +164,7 @@ class Steering:
 
     @functools.cached_property
     def _line(self) -> Line:
-        lattice = None if self._bare is None else self._bare.lattice
-        if lattice is None or len(lattice[1]) > 1:
+        if self._bare is None or self._bare.dimensions > 1 or (lattice := self._bare.lattice) is None:
             return NO_LINE
         (turned,) = respond(geometric(lattice[1]), self.grid.angles, 0)
         return Line(np.array([turned.real, turned.imag]), lattice[0].ravel())

@@ -20,9 +20,9 @@ BY_NOISE = 3.0
 
 # Further waves put from three to four eighths of their power into the channels' levels, and by chance less.
 _IN_LEVELS = 1 / 8
-# What a fit leaves is noise and gain errors, and the levels hold no more than that. On eight sensors, chance makes
-# them seem to hold this many times as much once in a hundred.
-_BY_CHANCE = 6.0
+# Half of what a fit leaves is in the levels. A fault must fit better than the waves did, and with four times that in
+# its levels it cannot.
+_UNEVEN_NOISES = 2.0
 
 
 def is_tiny(shape: Geometry | Table) -> bool:
@@ -44,5 +44,5 @@ def may_be_one_wave(powers: Real, noise: float | Real, channel_powers: Real) -> 
     """For one snapshot: a miswired wave is fitted as several, but is equally loud at every channel, as they are not."""
     total = powers.sum(axis=-1) + 1e-300
     further, uneven = 1 - powers.max(axis=-1) / total, 1 - np.sqrt(channel_powers).mean(axis=-1) ** 2
-    is_even = (uneven < _BY_CHANCE * noise) & (uneven - noise / 2 < _IN_LEVELS * further * total)
+    is_even = (uneven < _UNEVEN_NOISES * noise) & (uneven - noise / 2 < _IN_LEVELS * further * total)
     return np.asarray(is_even & (further > BY_NOISE * noise / total))

@@ -28,7 +28,7 @@ def gaps_in(block: Numbers, samples: int, ends: tuple[bool, bool], *, is_signal:
 
 def _zero_runs(row: Numbers, zero: Flags, ends: tuple[bool, bool]) -> Flags:
     """Zeros that begin and end abruptly. At an end of the capture they are padding, unless the data has an offset."""
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
+    edges = np.flatnonzero((padded := np.concatenate([[False], zero, [False]]))[1:] != padded[:-1]).reshape(-1, 2)
     edges = edges[edges[:, 1] - edges[:, 0] >= SHORTEST_RUN]
     if zero.all() or not len(edges):
         return zero & zero.all()

@@ -19,6 +19,8 @@ from sercom.types import Complex, Indices, Numbers, Real
 
 # Samples widened to double precision at a time, so that a large capture is never copied whole.
 BLOCK = 2**18
+# Samples that fit a core's own cache.
+_CACHED = 2**15
 # Enough for a covariance typed to three digits; a matrix further from Hermitian is something else.
 ASYMMETRY = 1e-2
 # Fewer samples than this say little about their mean.
@@ -190,11 +192,17 @@ class Intake:
             deadline.check()
             block = oriented[:, start : start + length]
             if keep_real and not np.iscomplexobj(block):
-                # Audio is interleaved, and is gathered fastest a channel at a time.
-                block = np.asarray(block)
-                yield np.array([block[row] for row in self.rows], np.float64)
+                yield self._gathered(np.asarray(block))
             else:
                 yield np.asarray(block[self.rows] if self.selects else block, np.complex128)
+
+    def _gathered(self, block: Numbers) -> Real:
+        """Audio is interleaved, and is gathered fastest a channel at a time, from a stretch that stays in cache."""
+        gathered, length = np.empty((len(self.rows), block.shape[1])), max(_CACHED // len(block), 1024)
+        for start in range(0, block.shape[1], length):
+            for sensor, row in enumerate(self.rows.tolist()):
+                gathered[sensor, start : start + length] = block[row, start : start + length]
+        return gathered
 
     def fits(self, channels: int) -> bool:
         order = self.capture.channels.order

@@ -13,7 +13,7 @@ from sercom.observe.intake import ASYMMETRY, BLOCK, Intake, has_offset
 from sercom.observe.tails import LEAST_SNAPSHOTS, are_heavy, energy_moments, loaded_whitener
 from sercom.observe.white import FLOOR, LOUDEST_POWER, condition
 from sercom.result import Notice
-from sercom.types import Complex, DataKind, Flags, Numbers, Real
+from sercom.types import Complex, DataKind, Flags, Indices, Numbers, Real
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,7 @@ class Stack:
     """A row an item, of what `WhiteCovariance` holds."""
 
     matrices: Complex
-    """Conditioned covariances; or their roots, with no `log_determinants` or `precisions`."""
+    """Conditioned covariances. With few snapshots their roots, which have no `log_determinants` or `precisions`."""
     scales: Real
     log_determinants: Real
     powers: Real
@@ -32,9 +32,14 @@ class Stack:
     """Items × sensors × snapshots."""
     warnings: tuple[Notice, ...]
 
+    def covariances(self, items: Indices) -> Complex:
+        """A copy."""
+        matrices, (rows, sensors) = self.matrices[items], self.matrices.shape[1:]
+        return matrices if rows == sensors else np.asarray(matrices.conj().mT @ matrices + FLOOR * np.eye(sensors))
 
-def observe_stack(intake: Intake, kind: DataKind, data: Numbers, *, as_roots: bool) -> Stack | None:
-    """None where the request needs more than a stack can do. `as_roots` applies to fewer snapshots than sensors."""
+
+def observe_stack(intake: Intake, kind: DataKind, data: Numbers) -> Stack | None:
+    """None where the request needs more than a stack can do."""
     capture, sensors = intake.capture, len(intake.sensors)
     if np.ma.isMaskedArray(data) or not np.iscomplexobj(data):
         return None
@@ -55,14 +60,14 @@ def observe_stack(intake: Intake, kind: DataKind, data: Numbers, *, as_roots: bo
         with np.errstate(all="ignore"):
             centred = sent - sent.mean(axis=2, keepdims=True) if capture.channels.remove_mean else sent
             samples = np.ascontiguousarray(intake.adjusted(centred))
-        matrices = np.empty((len(data), count if as_roots and count < sensors else sensors, sensors), np.complex128)
-        is_sound = _survey_each(sent, samples, matrices) & sent[:, :, 0].imag.any(axis=1)
+        matrices = np.empty((len(data), min(count, sensors), sensors), np.complex128)
         snapshots = max(count - capture.channels.remove_mean, 1)
+        is_sound = _survey_each(sent, samples, float(snapshots), matrices) & sent[:, :, 0].imag.any(axis=1)
     return Stack(matrices, *_condition_each(matrices, is_sound), is_sound, float(snapshots), samples, warnings)
 
 
 @kernel
-def _survey_each(sent: Complex, samples: Complex, matrices: Complex) -> Flags:
+def _survey_each(sent: Complex, samples: Complex, independent: float, matrices: Complex) -> Flags:
     """Fills in `matrices`. An item is sound without zeros, clipping, an offset, images or heavy tails."""
     (items, sensors, count), is_sound = samples.shape, np.empty(len(samples), np.bool_)
     for item in range(items):
@@ -92,7 +97,7 @@ def _survey_each(sent: Complex, samples: Complex, matrices: Complex) -> Flags:
             zeros
             or ties > LEAST_TIES - 2
             or has_offset(steady, power, count)
-            or (count >= LEAST_SNAPSHOTS and are_heavy(squares, loudest, power, sensors, float(count)))
+            or (independent >= LEAST_SNAPSHOTS and are_heavy(squares, loudest, power, sensors, independent))
             or (can_show_images(sensors, count) and may_hold_images(covariance, _pseudo(block), mean, count))
         )
     return is_sound

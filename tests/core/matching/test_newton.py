@@ -122,6 +122,13 @@ def test_a_large_array_solved_in_its_sector_is_optimal_in_sensor_space(name):
     assert_optimal(name, Scene("", line(range(48)), [45, 47], -5, 200), 0, azimuth=sector)
 
 
+@pytest.mark.parametrize("positions", [line(range(80)), scattered(64, [12, 12, 0], 1)], ids=["line", "plane"])
+@pytest.mark.parametrize(("snr_db", "snapshots"), [(-10, 400), (5, 100), (-10, 10**4)])
+def test_a_large_array_solved_in_a_span_is_optimal_in_sensor_space(positions, snr_db, snapshots):
+    assert steering_of(positions).reduced is None
+    assert_optimal("sercom", Scene("", positions, [45.1, 47, 120.3], snr_db, snapshots), 0)
+
+
 def test_our_objective_is_no_higher_than_the_authors(shared):
     trials = np.load(shared / "paper" / "spectra.npz")
     waves = np.exp(1j * np.pi * np.outer(np.arange(12), np.cos(np.radians(trials["azimuth_deg"]))))

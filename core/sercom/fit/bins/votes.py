@@ -16,6 +16,7 @@ from sercom.fit.bins.evidence import flaw_of
 from sercom.fit.bins.field import Field
 from sercom.fit.bins.likelihood import Fit
 from sercom.fit.explanation import SAME_BEAM, likeness
+from sercom.kernels.jit import kernel
 from sercom.observe.frames import REDUNDANCY
 from sercom.priors import MATERIAL_MISFIT, MISMATCH, POOR_MISMATCH
 from sercom.types import Flags, Indices, Numbers, Real
@@ -112,11 +113,31 @@ def is_outvoted(fit: Fit, talkers: Talkers) -> bool:
 
 def _choices(cells: Numbers, waves: Numbers) -> tuple[Indices, Real]:
     """Bins × cells: each one's best wave, and the share of its power that this leaves."""
-    cells = np.ascontiguousarray(cells.mT)
-    beams = np.abs(cells.conj() @ waves)
-    chosen = beams.argmax(axis=2)
-    held = np.take_along_axis(beams, chosen[..., None], 2)[..., 0] ** 2
+    cells = np.ascontiguousarray(cells.mT, np.complex64)
+    chosen, held = _best_waves(cells, np.array([waves.real, waves.imag], np.float32))
     return chosen, 1 - held / (cells.shape[2] * np.vecdot(cells, cells).real + 1e-30)
+
+
+@kernel
+def _best_waves(cells: Numbers, parts: Numbers) -> tuple[Indices, Real]:
+    """For bins × cells × sensors, and the waves' real and imaginary parts: each cell's largest |aᴴy|², and whose."""
+    (bins, count, sensors), size = cells.shape, parts.shape[3]
+    chosen, held = np.zeros((bins, count), np.int64), np.zeros((bins, count))
+    real, imag = np.empty(size, np.float32), np.empty(size, np.float32)
+    for f in range(bins):
+        for c in range(count):
+            for d in range(size):
+                real[d] = imag[d] = 0
+            for m in range(sensors):
+                x, y = cells[f, c, m].real, cells[f, c, m].imag
+                for d in range(size):
+                    real[d] += x * parts[0, f, m, d] + y * parts[1, f, m, d]
+                    imag[d] += y * parts[0, f, m, d] - x * parts[1, f, m, d]
+            for d in range(size):
+                real[d] = real[d] * real[d] + imag[d] * imag[d]
+            chosen[f, c] = best = real.argmax()
+            held[f, c] = real[best]
+    return chosen, held
 
 
 def _unmatched(fit: Fit, talkers: Talkers) -> Flags:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sercom.array.response import AZIMUTH, ELEVATION
 from sercom.array.view import View
 from sercom.deadline import Deadline
 from sercom.fit.covariance.explain import one_bin
@@ -17,8 +18,13 @@ from sercom.types import Complex, Flags, Real, Snapshots
 
 
 def can_be_clear(view: View, snapshots: float) -> bool:
-    """An unknown speed needs the sky searched, and so does a sector's outside when the fit cannot be checked."""
-    return not (view.speed_is_unknown or (view.grid.is_sector and snapshots < len(view.sensors)))
+    """An unknown speed needs the whole sky searched."""
+    return not view.speed_is_unknown and _searched(view, snapshots) is not None
+
+
+def _searched(view: View, snapshots: float) -> View | None:
+    """A source outside a sector leaves a misfit, but too few snapshots cannot show one, and so it is looked for."""
+    return view.around if view.grid.is_sector and snapshots < len(view.sensors) else view
 
 
 def fit_each(
@@ -34,19 +40,20 @@ def fit_each(
     doubt: float = 1.0,
 ) -> Fits:
     """Of the `wanted` items, with variances fit to report. A noise is 0 where it is to be estimated."""
-    steering, items = view.steering, len(matrices)
+    steering, items, searched = view.steering, len(matrices), _searched(view, snapshots)
+    assert searched is not None
     most = min(steering.most_sources, most_unique(steering.sensors, snapshots, steering.most_sources))
     is_short = snapshots < steering.sensors
     rules = Rules(
-        response=steering.response,
-        curved=view.curved if view.focal_depths > 1 else steering.response,
+        response=searched.steering.response,
+        curved=searched.curved if view.focal_depths > 1 else searched.steering.response,
         focal_depths=view.focal_depths,
-        sweep=steering.sweep,
-        looks=steering.looks,
+        sweep=searched.steering.sweep,
+        looks=searched.steering.looks,
         most=most,
         asked=-1 if asked is None else asked,
         least_scatter=least_scatter(steering.sensors, snapshots),
-        is_sector=view.grid.is_sector,
+        is_sector=searched.grid.is_sector,
         has_sky=is_short and view.sky is not None,
     )
     places, variances = np.zeros((2, items, MOST_SOURCES, 3))
@@ -63,7 +70,10 @@ def fit_each(
     )
     search_each(blank_sample(steering, snapshots, doubt, deadline), rules, matrices, least_costs, noises, fits)
     deadline.check()
-    for item in np.flatnonzero(fits.adjacent).tolist() if samples_of else ():
+    if searched is not view:
+        inside = view.grid.contains(np.degrees(places[..., AZIMUTH]), np.degrees(places[..., ELEVATION]))
+        fits.counts[(~inside & (fits.powers > 0)).any(axis=1)] = -1
+    for item in np.flatnonzero(fits.adjacent & (fits.counts > 0)).tolist() if samples_of else ():
         assert samples_of is not None
         own = item, slice(fits.counts[item])
         if any_turning(steering, places[own], fits.powers[own], variances[own], samples_of(item)):

@@ -169,7 +169,7 @@ def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span,
 
     Equal sources hide each other, and may pay only together. But none takes more of the noise than the one before.
     """
-    further, taken = most - len(more.powers), max(1 - more.noise / last.noise, 0.0)
+    further, taken = most - len(more.powers), max(1 - _residual(more) / _residual(last), 0.0)
     if further <= 0 or sample.tolerated < math.inf or sample.stop[0] or not more.cost < math.inf:
         return False
     for count in range(len(more.powers) + 1, most + 1):
@@ -178,6 +178,12 @@ def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span,
     left = 1 - (further + 1) * taken
     bonus = (further + 1) * math.log1p(-taken) - math.log(left) if left > 0 else math.inf
     return more.cost - further * (last.cost - more.cost) - sample.snapshots * len(sample.powers) * bonus < -handicap
+
+
+@kernel
+def _residual(fit: Span) -> float:
+    """The power outside the sources' span."""
+    return max(fit.left - len(fit.powers), 1e-3) * fit.noise
 
 
 @kernel
