@@ -128,6 +128,7 @@ RICHER = {
         lambda seed: PAIR.draw(seed) + 0.15 * np.eye(12)[:, 4:5] * gaussian(np.random.default_rng(seed + 99), 1, 100),
         {},
     ),
+    "too loud for its digits": (PAIR, replace(PAIR, snr_db=65).draw, {}),
     "spread": (PAIR, spread, {}),
     "outside the sector": (PAIR, PAIR.draw, {"grid": {"azimuth": {"start": 90, "stop": 130}}}),
     "one snapshot, outside the sector": (LONE, LONE.draw, {"grid": {"azimuth": {"start": 80, "stop": 130}}}),

@@ -24,8 +24,8 @@ from sercom.observe.white import levels_of, signal_rank_of
 from sercom.priors import DEVIATIONS, SURPRISE
 from sercom.types import Indices, Real
 
-# Noise 70 dB down may be single precision's rounding, or channels that copy each other.
-_LEAST_NOISE = 1e-7
+# An eigenvalue 70 dB down may be only single precision's rounding, as where channels copy each other.
+_LEAST_LEVEL = 1e-7
 # In one snapshot each wave takes three numbers. With a third as many waves as sensors, half are left to check them.
 _SENSORS_A_WAVE = 3
 _NODES, _WEIGHTS = SPREAD.nodes[None].copy(), SPREAD.weights
@@ -39,7 +39,7 @@ def is_doubtful(sample: Sample, response: Response, rules: Rules, fit: Span, few
         if fit.powers[k] * fit.gram[k, k].real > LOUDEST * total_power(sample):
             return True
     return (
-        not fit.noise > _LEAST_NOISE
+        not _rounding(sample, fit) < TOLERANCE
         or is_too_even(sample.powers, fit.noise, rules.least_scatter)
         or (rules.is_sector and is_on_edge(response.bounds, fit.places))
         or is_tiled(response.positions, fit.places, rules.looks)
@@ -47,6 +47,12 @@ def is_doubtful(sample: Sample, response: Response, rules: Rules, fit: Span, few
         or (count > 1 and (_may_be_correlated(sample, fit) or _may_spare_one(sample, response, fit)))
         or (sample.tolerated == math.inf and _may_be_ghosts(sample, response, rules, fit, fewer))
     )
+
+
+@kernel
+def _rounding(sample: Sample, fit: Span) -> float:
+    """The error in the cost of two close sources. AᴴR̂A reaches M², C reaches 1/σ², and the cost divides by σ² again."""
+    return sample.snapshots * 2.0**-53 * (len(sample.powers) / fit.noise) ** 2
 
 
 @kernel
@@ -107,7 +113,7 @@ def _may_be_ghosts(sample: Sample, response: Response, rules: Rules, fit: Span, 
     if sample.snapshots >= 2:
         levels = levels_of(sample.covariance, sample.root, sample.least_noise)
         rank = signal_rank_of(levels, sample.snapshots)
-        return not (rank <= count <= max(rank, 1) and levels[int(sample.snapshots / 2)] > _LEAST_NOISE)
+        return not (rank <= count <= max(rank, 1) and levels[int(sample.snapshots / 2)] > _LEAST_LEVEL)
     if count < 2:
         return False
     if rules.has_sky or _SENSORS_A_WAVE * count > len(sample.powers):
