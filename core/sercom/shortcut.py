@@ -105,13 +105,15 @@ class Shortcut:
             wanted, has_quiet = self._screened(stack), np.asarray(channels.are_quiet(stack.powers).any(axis=1))
         if self._as_published:
             items = np.flatnonzero(wanted & ~has_quiet)
-            solutions = self._solved(method, stack.snapshots, stack.covariances(items), noises[items], deadline)
+            solutions = self._solved(
+                method, stack.snapshots, stack.covariances(items), noises[items], noises[items], deadline
+            )
             found = self._peaks(items, solutions, noises[items])
         else:
             found = self._fitted(stack, noises, wanted, has_quiet, deadline)
             solutions = [Solution()] * len(found.items)
             if self._solves:
-                solutions = self._solved(method, stack.snapshots, *self._loaded(stack, found), deadline)
+                solutions = self._solved(method, stack.snapshots, *self._loaded(stack, found), found.noises, deadline)
         results = self._reported(stack, found, method.name, solutions)
         return dict(zip((first + found.items).tolist(), results, strict=True))
 
@@ -168,7 +170,7 @@ class Shortcut:
         return covariances, noises
 
     def _solved(
-        self, method: Matching, snapshots: float, covariances: Complex, noises: Real, deadline: Deadline
+        self, method: Matching, snapshots: float, covariances: Complex, noises: Real, own: Real, deadline: Deadline
     ) -> list[Solution]:
         steering, options = self._view.steering, self._choice.options
         assert isinstance(options, MatchingOptions)
@@ -176,7 +178,8 @@ class Shortcut:
             return []
         full_rank = snapshots >= steering.sensors
         noises = np.maximum(noises, least_noise(full_rank=full_rank))
-        solutions = method.solve_each(covariances, noises, steering, full_rank, options, deadline)
+        ripples = self._choice.ripple(own / noises, snapshots)
+        solutions = method.solve_each(covariances, noises, ripples, steering, full_rank, options, deadline)
         deadline.check()
         return solutions
 

@@ -110,8 +110,9 @@ class Steering:
 
         A sector holds about one dimension a beam, so a large array searching a narrow one is a small problem.
         """
-        # A dimension makes about a look along a line, and two on a surface, so most grids need no eigenvalues.
-        if self.sensors < _SENSORS_WORTH_REDUCING or self.looks > _WORTH_REDUCING * self.sensors * len(self.grid.axes):
+        # A look takes over two dimensions along a line, and half a one on a surface. So most grids need no eigenvalues.
+        least = self.looks * (2.0 if len(self.grid.axes) == 1 else 0.5)
+        if self.sensors < _SENSORS_WORTH_REDUCING or least > _WORTH_REDUCING * self.sensors:
             return None
         levels, vectors = np.linalg.eigh(self.matrix @ self.matrix.conj().T)
         basis = np.ascontiguousarray(vectors[:, levels > 1e-14 * levels[-1]])

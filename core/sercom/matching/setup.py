@@ -13,11 +13,18 @@ from sercom.types import Complex, Flags, Indices, Real
 
 
 def minimise_each(
-    kind: int, samples: Complex, steering: Steering, full_rank: bool, limits: tuple[int, float], deadline: Deadline
+    kind: int,
+    samples: Complex,
+    ripples: Real,
+    steering: Steering,
+    full_rank: bool,
+    limits: tuple[int, float],
+    deadline: Deadline,
 ) -> tuple[Real, Indices, Flags]:
     """Each one's powers, steps, and whether it converged. `samples` are covariances over their noise.
 
-    `limits` are the most steps and the tolerance. Reducing changes a criterion by a constant only.
+    `ripples` are for `solve_in_span`, and `limits` the most steps and the tolerance. Reducing changes a criterion by a
+    constant only.
     """
     fixed = samples
     if kind == SPICE and full_rank:
@@ -35,12 +42,20 @@ def minimise_each(
         else:
             samples, fixed = basis.conj().T @ samples @ basis, basis.conj().T @ fixed @ basis
         return newton.solve_each(kind, samples, fixed, dictionary, *limits, deadline.flag)
-    if kind == JBLD and steering.sensors >= LEAST_SENSORS:
-        powers, steps, converged = zip(
-            *(solve_in_span(sample, steering, limits, deadline) for sample in samples), strict=True
-        )
-        return np.array(powers), np.array(steps), np.array(converged)
-    return newton.solve_each(kind, samples, fixed, steering.dictionary, *limits, deadline.flag)
+    if kind != JBLD or steering.sensors < LEAST_SENSORS:
+        return newton.solve_each(kind, samples, fixed, steering.dictionary, *limits, deadline.flag)
+    powers, steps, converged = (
+        np.empty((len(samples), steering.grid.size)),
+        np.empty(len(samples), np.int64),
+        np.empty(len(samples), np.bool_),
+    )
+    for item, sample in enumerate(samples[:, None]):
+        if solved := solve_in_span(sample[0], steering, ripples[item], limits, deadline):
+            powers[item], steps[item], converged[item] = solved
+        else:
+            whole = newton.solve_each(kind, sample, sample, steering.dictionary, *limits, deadline.flag)
+            (powers[item],), (steps[item],), (converged[item],) = whole
+    return powers, steps, converged
 
 
 @kernel

@@ -1,6 +1,7 @@
 """A request's method and options: choosing it, checking that it can serve, and running it."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from sercom.methods import matching, registry
 from sercom.methods.protocol import Method, Problem, Solution
 from sercom.observe.white import WhiteCovariance
 from sercom.result import Notice, SolverReport
+from sercom.types import Number
 from sercom.validation import validate
 
 _log = logging.getLogger(__name__)
@@ -28,6 +30,10 @@ class Choice:
         """`auto` is SERCOM, except with fewer snapshots than sensors: JBLD then shrinks every power towards
         zero, while the likelihood does not."""
         return self.named or (matching.SERCOM if snapshots >= sensors else matching.SAMV)
+
+    def ripple(self, own_share: Number, snapshots: float) -> Number:
+        """For `solve_in_span`, given the share of the noise that is the data's. A method by name is solved exactly."""
+        return own_share * (0.0 if self.is_particular else 1 / math.sqrt(snapshots))
 
     def solve(self, method: Method, problem: Problem) -> Solution:
         if method.name in registry.BUILT_IN:

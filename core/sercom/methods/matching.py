@@ -88,13 +88,14 @@ class Matching:
     def solve(self, problem: Problem, options: MatchingOptions) -> Solution:
         if options.solver == "reference":
             return self._solve_as_published(problem.covariance / problem.noise_power, problem, options)
-        one = problem.covariance[None], np.array([problem.noise_power])
+        one = problem.covariance[None], np.array([problem.noise_power]), np.array([problem._ripple])
         return self.solve_each(*one, problem._directions, problem._full_rank, options, problem._deadline)[0]
 
     def solve_each(
         self,
         covariances: Complex,
         noises: Real,
+        ripples: Real,
         steering: Steering,
         full_rank: bool,
         options: MatchingOptions,
@@ -103,7 +104,9 @@ class Matching:
         """By the Newton solver."""
         samples = np.ascontiguousarray(covariances * (1 / noises)[:, None, None])
         limits = options.max_iterations or _NEWTON_ITERATIONS, options.tolerance or _NEWTON_TOLERANCE
-        powers, steps, converged = minimise_each(self.criterion, samples, steering, full_rank, limits, deadline)
+        powers, steps, converged = minimise_each(
+            self.criterion, samples, ripples, steering, full_rank, limits, deadline
+        )
         reports = map(_newton_report, steps.tolist(), converged.tolist())
         return [
             Solution(power=power, solver=report)

@@ -47,6 +47,7 @@ class Problem:
     _directions: "Steering"
     _full_rank: bool = True
     _deadline: Deadline = field(default_factory=Deadline)
+    _ripple: float = field(default=0.0, repr=False)
 
     @property
     def steering(self) -> Complex:

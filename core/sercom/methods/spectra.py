@@ -50,7 +50,7 @@ class Spectra:
         white = self._white
         assert white is not None
         choice, assumed = self._choice if self.follows_fit else _AUTO, noise or white.eigen_noise
-        problem = self._problem(self._view.steering, white, white.matrix, assumed, self._asked)
+        problem = self._problem(self._view.steering, white, white.matrix, assumed, self._asked, assumed)
         solution = choice.solve(choice.method_for(white.snapshots, white.sensors), problem)
         self._start = (solution, assumed) if self.follows_fit else None
         assert solution.power is not None
@@ -78,18 +78,26 @@ class Spectra:
         if not (needed or self._choice.is_particular):
             return Solution()
         check_needs(self.method, steering, white, count)
-        covariance, noise = self._mended(found, inside, steering, white, noise or float(found.bins.noises[0]))
+        own = noise or float(found.bins.noises[0])
+        covariance, noise = self._mended(found, inside, steering, white, own)
         if self._start and covariance is white.matrix and abs(noise / self._start[1] - 1) <= _NOISE_MOVED:
             solution = self._start[0]
         else:
-            solution = self._choice.solve(self.method, self._problem(steering, white, covariance, noise, count))
+            solution = self._choice.solve(self.method, self._problem(steering, white, covariance, noise, count, own))
         if solution.power is None or self.method.gives == "pseudo":
             return solution
         return Solution(power=solution.power * white.scale, solver=solution.solver, warnings=solution.warnings)
 
     def _problem(
-        self, steering: Steering, white: WhiteCovariance, covariance: Complex, noise: float, count: int | None
+        self,
+        steering: Steering,
+        white: WhiteCovariance,
+        covariance: Complex,
+        noise: float,
+        count: int | None,
+        own: float = 0.0,
     ) -> Problem:
+        """`own` is the part of the `noise` that the data brought, and that ripples."""
         return Problem(
             covariance=covariance,
             noise_power=max(noise, least_noise(full_rank=white.full_rank)),
@@ -98,6 +106,7 @@ class Spectra:
             _directions=steering,
             _full_rank=white.full_rank,
             _deadline=self._deadline,
+            _ripple=self._choice.ripple(own / noise if own else 0.0, white.snapshots),
         )
 
     def _mended(

@@ -129,6 +129,20 @@ def test_a_large_array_solved_in_a_span_is_optimal_in_sensor_space(positions, sn
     assert_optimal("sercom", Scene("", positions, [45.1, 47, 120.3], snr_db, snapshots), 0)
 
 
+@pytest.mark.parametrize("snr_db", [0, 20])
+def test_on_a_large_array_auto_leaves_out_only_the_ripples_of_the_noise(snr_db):
+    scene = Scene("", line(range(96)), [60.2, 60.9, 110.3], snr_db, 400, powers_db=[0, 0, -18 - snr_db])
+    quick, exact = (
+        sercom.estimate(sercom.ula(96), snapshots=scene.draw(0), method=method).spectrum.power
+        for method in ("auto", "sercom")
+    )
+    # Sampling moves a beam's noise by σ²/(M √N).
+    ripple, beam = 10 ** (-snr_db / 10) / 96 / 20, np.ones(9)
+    for azimuth in scene.azimuths_deg:
+        assert quick[round(azimuth / 180 * (len(quick) - 1)) - 4 :][:9].sum() > 0
+    np.testing.assert_allclose(np.convolve(quick, beam), np.convolve(exact, beam), rtol=0.02, atol=5 * ripple)
+
+
 def test_our_objective_is_no_higher_than_the_authors(shared):
     trials = np.load(shared / "paper" / "spectra.npz")
     waves = np.exp(1j * np.pi * np.outer(np.arange(12), np.cos(np.radians(trials["azimuth_deg"]))))
