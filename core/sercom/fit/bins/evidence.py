@@ -145,10 +145,6 @@ def misfit(fit: Fit) -> tuple[Real, Real]:
     field, spare = fit.field, fit.spare
     residual = fit.projector @ field.covariance / fit.level[:, None, None]
     uneven = trace_product(residual, residual) - spare
-    outputs = fit.outputs + (1e-9 * diagonal(fit.outputs) + ~fit.active)[:, :, None] * np.eye(len(fit))
-    related = trace_product(
-        np.linalg.inv(outputs).astype(np.complex128), fit.heard @ fit.projector @ fit.heard.conj().mT
-    )
     freedom = spare**2 - 1 + 2 * (field.sensors - spare) * spare
-    excess = (uneven + 2 * related / fit.level) / freedom - 1 / field.frames
+    excess = (uneven + 2 * fit.coherent_residual / fit.level) / freedom - 1 / field.frames
     return excess, 2 / (freedom * field.frames**2)

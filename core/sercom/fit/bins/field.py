@@ -7,7 +7,7 @@ import numpy as np
 from sercom.array.antennas import Antennas
 from sercom.array.response import NO_AXES, path_leads, waves_in_bins
 from sercom.observe import frames
-from sercom.observe.observation import OFFSET, PLAIN, WEIGHTED, Observation
+from sercom.observe.observation import OFFSET, PHASES, PLAIN, WEIGHTED, Observation
 from sercom.types import Complex, Flags, Indices, Real
 
 # Of covariances that were summed in single precision; and of the rest, whose transforms are.
@@ -37,11 +37,11 @@ class Field:
         """Which of `bins` lie in the band."""
         matrices = np.ascontiguousarray(bins.matrices[:, kept])
         levels = np.maximum(np.einsum("fmm->f", matrices[PLAIN]).real / self.sensors, _ROUNDING**3 * whole.max())
-        self.phases, self.one_frame = matrices[3:], band.one_frame
+        self.phases, self.one_frame = matrices[PHASES:], band.one_frame
         self.samples = bins.samples
         # A background's steady cells would vote too.
         self.cells = band.cells.only(kept, slice(None)) if band.cells and bins.backgrounds is None else None
-        matrices = matrices[:3] / levels[:, None, None]
+        matrices = matrices[:PHASES] / levels[:, None, None]
 
         self.width_hz, self.real = tuning.width_hz, tuning.real
         self.centres_hz = tuning.frequencies(band.indices[kept])
@@ -70,7 +70,7 @@ class Field:
             matrices[WEIGHTED], axis=(1, 2)
         )
         self.identity: Complex = np.eye(self.sensors, dtype=np.complex128)
-        loading = self.floor[:, None, None] * self.identity
+        loading = self.loading
         self.covariance: Complex = matrices[WEIGHTED] + loading
         self.unweighted: Complex = matrices[PLAIN] + loading
         self.bursty: Flags = (matrices[WEIGHTED] != matrices[PLAIN]).any(axis=(1, 2))
@@ -97,9 +97,18 @@ class Field:
         self.levels: Real | None = None
         """Each receiver's own noise before that, where they differ."""
 
+    @property
+    def loading(self) -> Complex:
+        """Each bin's floor, on a diagonal."""
+        return self.floor[:, None, None] * self.identity
+
+    @property
+    def distances(self) -> Real:
+        """Between each pair of sensors, in seconds of travel."""
+        return np.asarray(np.linalg.norm(self.delays[:, None] - self.delays, axis=-1))
+
     def _diffuse(self) -> Complex:
-        distances = np.linalg.norm(self.delays[:, None] - self.delays, axis=-1)
-        shape: Complex = np.sinc(2 * self.frequencies_hz[:, None, None] * distances) + 0j
+        shape: Complex = np.sinc(2 * self.frequencies_hz[:, None, None] * self.distances) + 0j
         if (antennas := self.antennas) is None:
             return shape
         # Exact only for elements that are close together, where diffuse sound is most like a source.
@@ -123,7 +132,7 @@ class Field:
         divisors = ones if gains is None else gains
         change = divisors / (ones if self.gains is None else self.gains)
         factors = 1 / np.outer(change, change.conj())
-        loading = self.floor[:, None, None] * self.identity
+        loading = self.loading
         twin.covariance, twin.unweighted = (
             (m - loading) * factors + loading for m in (self.covariance, self.unweighted)
         )

@@ -50,7 +50,8 @@ def gain_variances(fit: Fit, axes: list[int]) -> Real:
 def _with_gains(fit: Fit, axes: list[int], bounds: Real) -> Fit | None:
     if not len(fit) or fit.field.gains is not None:
         return None
-    step, gain, price = _gain_step(fit, axes, phases := True)
+    phases = True
+    step, gain, price = _gain_step(fit, axes, phases)
     least = max(price, _MOST * _coherent_misfit(fit))
     if fit.places[:, CURVATURE].any():
         # A near source's range rests on the sensors' levels, so those are fitted whenever they pay their price. Phases
@@ -98,10 +99,8 @@ def _gain_step(fit: Fit, axes: list[int], phases: bool) -> tuple[Complex, float,
 
 def _coherent_misfit(fit: Fit) -> float:
     """What gains of every bin's own could gain, beyond chance."""
-    field = fit.field
-    outputs = fit.outputs + (1e-9 * diagonal(fit.outputs) + ~fit.active)[:, :, None] * np.eye(len(fit))
-    related = trace_product(np.linalg.inv(outputs) + 0j, fit.heard @ fit.projector @ fit.heard.conj().mT)
-    return float((field.snapshots * related / fit.level - fit.spare * fit.active.sum(axis=1)).sum() / REDUNDANCY)
+    gains = fit.field.snapshots * fit.coherent_residual / fit.level
+    return float((gains - fit.spare * fit.active.sum(axis=1)).sum() / REDUNDANCY)
 
 
 def _with_levels(fit: Fit) -> Fit | None:

@@ -136,6 +136,14 @@ class Fit:
         """Bins × K."""
         return np.maximum(diagonal(self.signals), 0)
 
+    @property
+    def coherent_residual(self) -> Real:
+        """In each bin, the part of the residual that the sources' waveforms predict."""
+        # The ridge keeps coherent sources' outputs invertible, and an inactive source has a 1.
+        outputs = self.outputs + (1e-9 * diagonal(self.outputs) + ~self.active)[:, :, None] * np.eye(len(self))
+        inverse = np.asarray(np.linalg.inv(outputs), np.complex128)
+        return trace_product(inverse, self.heard @ self.projector @ self.heard.conj().mT)
+
     @functools.cached_property
     def cost(self) -> float:
         return float((self.field.snapshots * self.spare) @ np.log(self.level))
@@ -156,7 +164,7 @@ class Fit:
         """One scoring step on the noise shapes' weights, from what the sources leave."""
         field, projector = self.field, self.projector
         shaped = [projector @ shape for shape in field.noise_shapes]
-        known = self.blurs @ self.blurs.conj().mT + field.floor[:, None, None] * field.identity
+        known = self.blurs @ self.blurs.conj().mT + field.loading
         left = projector @ (field.covariance - known)
         first, second = (trace_product(shape, left) for shape in shaped)
         own, shared, other = (trace_product(shaped[i], shaped[j]) for i, j in ((0, 0), (0, 1), (1, 1)))

@@ -1,12 +1,12 @@
 """A fit's powers in the data's units, and its error bars."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sercom.array.response import CURVATURE
 from sercom.fit.bins.evidence import flaw_of, misfit
 from sercom.fit.bins.likelihood import Fit, diagonal, trace_product
 from sercom.fit.bins.refine import Slopes
+from sercom.fit.covariance.thresholds import student_widening
 from sercom.observe.frames import REDUNDANCY
 from sercom.types import Real
 
@@ -67,7 +67,7 @@ def variances_of(fit: Fit, axes: list[int]) -> tuple[Real, Real]:
     field, slopes = fit.field, Slopes(fit, axes)
     inverse, shares = np.linalg.inv(slopes.curvature), slopes.shares
     # The floor and the bins' blur weigh in the fit, but are not noise in its directions.
-    noise = fit.noise_covariance + _FLOOR_SHARE * field.floor[:, None, None] * field.identity
+    noise = fit.noise_covariance + _FLOOR_SHARE * field.loading
     scattered = slopes.summed(slopes.outside.conj().mT @ noise @ slopes.outside, fit.outputs)
     sampling = diagonal(inverse @ (REDUNDANCY * scattered + slopes.holding) @ inverse)
 
@@ -81,7 +81,7 @@ def variances_of(fit: Fit, axes: list[int]) -> tuple[Real, Real]:
     members = stretch == np.arange(_STRETCHES)[:, None, None]
     scatter = ((members * pulls).sum(axis=1) ** 2).sum(axis=0) * _STRETCHES / (_STRETCHES - 1)
     # Scatter that the model could give by chance, 19 times in 20, is no reason to widen anything.
-    measured = np.where(scatter > 2 * sampling, scatter * (stdtrit(_STRETCHES - 1, 0.975) / 1.96) ** 2, 0)
+    measured = np.where(scatter > 2 * sampling, scatter * student_widening(_STRETCHES - 1), 0)
 
     # Echoes from floor and ceiling sweep the array faster than the direct wave does, alike in every bin.
     # Diffuse sound is taken for reverberation where it misfits, or comes with a sound's onsets.

@@ -137,7 +137,7 @@ class Search:
     def _scan(self, fit: Fit) -> Iterator[tuple[Real, Real]]:
         """Some directions at a time, and bins × those directions: the prominence of what the fit leaves."""
         field, projector = self._field, fit.projector
-        unloaded = field.covariance - field.floor[:, None, None] * field.identity
+        unloaded = field.covariance - field.loading
         sizes = diagonal(projector).sum(axis=1)[:, None, None]
         forms = np.stack([projector @ unloaded @ projector / fit.level[:, None, None], projector]) / sizes
         forms = forms.astype(np.complex64)

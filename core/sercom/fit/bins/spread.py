@@ -85,7 +85,7 @@ class _Rivals:
         field, waves = fit.field, fit.waves[:, :, members]
         others = np.delete(fit.waves * np.sqrt(fit.powers)[:, None], members, axis=2)
         blurs = np.concatenate([others, fit.blurs], axis=2)
-        noise = fit.noise_covariance + field.floor[:, None, None] * field.identity
+        noise = fit.noise_covariance + field.loading
         self._rest = blurs @ blurs.conj().mT + fit.level[:, None, None] * noise
         # Where the array cannot part the points, their sum is still well measured.
         joint = trace_product(waves.conj().mT @ waves, fit.signals[:, members][:, :, members]) / field.sensors

@@ -57,7 +57,7 @@ def elected(field: Field, view: View) -> Talkers | None:
     shape, grid = view.shape, view.grid
     if field.cells is None or not isinstance(shape, Geometry) or AZIMUTH not in grid.axes or shape.dimensions == 3:
         return None
-    distances = np.linalg.norm(field.delays[:, None] - field.delays, axis=-1)
+    distances = field.distances
     spacing = np.where(distances > 0, distances, np.inf).min(axis=1).max()
     # Above the array's aliasing frequency, cells would also vote opposite their talkers.
     bins = (field.frequencies_hz * spacing < 0.5) & (field.frequencies_hz * distances.max() > _LEAST_APERTURE)
