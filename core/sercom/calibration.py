@@ -237,7 +237,7 @@ def _wave_of(intake: Intake, kind: DataKind, data: Numbers, deadline: Deadline) 
     )
     white = WhiteCovariance(observation.covariance, observation.num_snapshots)
     # With every channel at unit power, a loud one cannot pass for the source.
-    levels = np.sqrt(white.matrix.diagonal().real)
+    levels = np.sqrt(white.powers)
     coherence = WhiteCovariance(white.matrix / np.outer(levels, levels), white.snapshots)
     wave = _common_wave(coherence.matrix, deadline)
     shares = np.minimum(np.abs(wave) ** 2, 1 - 1e-12)
@@ -265,8 +265,7 @@ def _common_wave(coherence: Complex, deadline: Deadline) -> Complex:
 
 def _live_channels(shares: Real, white: WhiteCovariance) -> Flags:
     """A channel far quieter or less coherent than the rest must prove that it holds the source at all."""
-    suspect = shares <= 0.1 * np.median(shares)
-    suspect[np.flatnonzero(are_quiet(white.matrix.diagonal().real)).tolist()] = True
+    suspect = (shares <= 0.1 * np.median(shares)) | are_quiet(white.powers)
     proven = (white.snapshots - 1) * np.log1p(-shares) < math.log(_CHANCE)
     return proven | ~suspect
 

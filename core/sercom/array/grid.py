@@ -21,7 +21,7 @@ _PHASE_STEP = 0.2
 _SMALL_STEP_DEG, _COARSER = 1 / 32, 3
 _SAME_DEG = 1e-6
 # RMS radians of phase, and the most degrees, between a search's starts. A source is 96% coherent with the nearest.
-_START_PHASE, _START_STEP_DEG = 0.4, 6.0
+START_PHASE, _START_STEP_DEG = 0.4, 6.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +88,7 @@ class Grid:
 
     def thinned(self, coarser: float = 1.0) -> Real:
         """Some of its directions, about as far apart as a fit can climb."""
-        step_deg = min(math.degrees(_START_PHASE * coarser / self.spread), _START_STEP_DEG)
+        step_deg = min(math.degrees(START_PHASE * coarser / self.spread), _START_STEP_DEG)
         across, up = (max(int(step_deg / step), 1) for step in self.steps_deg)
         # Starting half a stride in keeps clear of endfire and the horizon, where no slope leads away.
         lattice = self.angles.reshape(*self.shape, 2)[

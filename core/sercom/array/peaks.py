@@ -7,12 +7,12 @@ from sercom.kernels.jit import kernel
 from sercom.types import Indices, Real
 
 # The paper's rule: a peak reaches this share of the largest.
-_LEAST_PEAK = 0.01
+LEAST_PEAK = 0.01
 
 
 def highest_peaks(power: Real, grid: Grid, count: int, *, is_power: bool) -> Indices:
     """Grid indices of up to `count` local maxima, highest first. The grid's ends can be peaks."""
-    return local_maxima(power, grid.shape[1], grid.closed, grid.poles, count, _LEAST_PEAK if is_power else 0.0)
+    return local_maxima(power, grid.shape[1], grid.closed, grid.poles, count, LEAST_PEAK if is_power else 0.0)
 
 
 @kernel

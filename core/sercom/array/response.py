@@ -19,6 +19,7 @@ _NEAREST = 0.1
 _COSINE, _SINE = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(8, -1, -1)) for odd in (0, 1))
 
 NO_AXES, NO_PATTERNS = np.empty(0, np.int64), np.empty((0, 5))
+NO_MATRIX = np.empty((0, 0), np.complex128)
 
 
 class Response(NamedTuple):
@@ -44,9 +45,8 @@ class Response(NamedTuple):
 
 def geometric(positions: Real) -> Response:
     """The response of bare sensors at these positions, with its derivative in azimuth."""
-    none = np.empty((0, 0), np.complex128)
     positions, azimuth = np.ascontiguousarray(positions), np.array([AZIMUTH])
-    return Response(positions, np.empty(0), none, NO_PATTERNS, none, azimuth, np.zeros((3, 2)), 0.0)
+    return Response(positions, np.empty(0), NO_MATRIX, NO_PATTERNS, NO_MATRIX, azimuth, np.zeros((3, 2)), 0.0)
 
 
 @kernel

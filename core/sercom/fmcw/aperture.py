@@ -7,7 +7,7 @@ import numpy as np
 from sercom.array.aliases import aliases_of
 from sercom.array.cache import steering_for
 from sercom.array.geometry import Geometry, unit_vectors
-from sercom.array.grid import Grid
+from sercom.array.grid import START_PHASE, Grid
 from sercom.array.manifold import Table
 from sercom.limits import Limits
 from sercom.request.arrays import Manifold
@@ -15,8 +15,8 @@ from sercom.request.placement import Placement
 from sercom.request.settings import AzimuthRange, ElevationRange, GridRanges
 from sercom.types import Indices, Real
 
-# RMS radians of phase between the directions that a fit starts from, and the most degrees.
-_START_PHASE, _START_STEP_DEG = 0.4, 10.0
+# The most degrees between the directions that a fit starts from.
+_START_STEP_DEG = 10.0
 # In wavelengths RMS. Less height or width than this is a tolerance of the board.
 _FLAT = 0.01
 # A patch antenna hears little beyond 70°, where even half a wavelength's spacing has an alias.
@@ -57,7 +57,7 @@ def _in_front(positions: Real, asked: GridRanges, limits: Limits) -> GridRanges:
     """The side of an upright board that faces +x, or else +y. A range that is one angle stays as it was asked."""
 
     def step(extent: float) -> float:
-        return 180 / math.ceil(180 / min(math.degrees(_START_PHASE / (2 * math.pi * extent)), _START_STEP_DEG))
+        return 180 / math.ceil(180 / min(math.degrees(START_PHASE / (2 * math.pi * extent)), _START_STEP_DEG))
 
     shape, height = Geometry(positions), float(positions[:, 2].std())
     azimuth, elevation = AzimuthRange(start=0, stop=0), None

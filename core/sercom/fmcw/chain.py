@@ -20,6 +20,7 @@ from sercom.limits import Limits
 from sercom.observe.frames import LOBE
 from sercom.observe.intake import Intake
 from sercom.priors import MISMATCH
+from sercom.report.sources import bearing_of
 from sercom.request.radar import RadarSettings
 from sercom.request.settings import Capture
 from sercom.types import Indices, Numbers, Real
@@ -106,7 +107,7 @@ class Chain:
         if self._settings.chirp is not None and self._settings.chirp.slope_hz_per_s < 0:
             frame = frame[:, :, ::-1]
         with np.errstate(all="ignore"):
-            samples = np.array(frame[:, rows] if channels.order or channels.exclude else frame, np.complex64, order="C")
+            samples = np.array(frame[:, rows] if self._intake.selects else frame, np.complex64, order="C")
         parts = samples.view(np.float32)
         if not (peak := float(np.maximum(parts.max(), -parts.min()))) < 1e37:
             raise InputError(f"Frame {index} has a value that is NaN, infinite or over 1e37. Mend or drop it.", "/cube")
@@ -186,7 +187,7 @@ def _placed(
 ) -> dict[str, float]:
     fields = {"azimuth_deg": azimuth_deg, "elevation_deg": elevation_deg}
     if heading_deg is not None:
-        fields["bearing_deg"] = (heading_deg % 360 - azimuth_deg) % 360 % 360
+        fields["bearing_deg"] = bearing_of(azimuth_deg, heading_deg)
     if range_m is not None:
         azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
         level = range_m * math.cos(elevation)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sercom.kernels.jit import kernel, portable
 from sercom.kernels.linalg import complex_zeros, inner, trace, whiten_in_place
+from sercom.observe.white import RIDGE
 from sercom.priors import DEVIATIONS, SURPRISE
 from sercom.result import Notice
 from sercom.types import Complex, Real
@@ -49,7 +50,7 @@ def images_of(covariance: Complex, pseudo: Complex, mean: Complex, snapshots: in
     images = _step(covariance, covariance, pseudo)[0]
     for _ in range(_STEPS):
         images = _step(without_images(covariance, pseudo, images), covariance, pseudo)[0]
-    mended, ridge = without_images(covariance, pseudo, images), 1e-9 * covariance.trace().real * np.eye(sensors)
+    mended, ridge = without_images(covariance, pseudo, images), RIDGE * covariance.trace().real * np.eye(sensors)
     if not np.abs(images).max() < _LARGEST:
         return None
     # Some ε can always trim the loudest source's own chance impropriety, so its eigenvalue has no say.
@@ -88,7 +89,7 @@ def _step(model: Complex, covariance: Complex, pseudo: Complex) -> tuple[Complex
     """The ε that leave least outside `model`, by weighted least squares; and what a snapshot gains by them."""
     sensors, root = len(model), model.copy()
     for m in range(sensors):
-        root[m, m] += 1e-9 * trace(model)
+        root[m, m] += RIDGE * trace(model)
     whiten_in_place(root)
     normal, pull = inner(root, root), complex_zeros(sensors, 1)
     for m in range(sensors):

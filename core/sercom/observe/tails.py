@@ -13,7 +13,7 @@ import numpy as np
 from sercom.kernels.jit import kernel, portable
 from sercom.kernels.linalg import column_products, trace, whiten_in_place, whitened_columns
 from sercom.observe.observation import Observation, Tails
-from sercom.observe.white import WhiteCovariance
+from sercom.observe.white import RIDGE, WhiteCovariance
 from sercom.priors import DEVIATIONS, SURPRISE
 from sercom.types import Complex, Real, Snapshots
 
@@ -82,7 +82,7 @@ def are_heavy(squares: float, loudest: float, total: float, sensors: int, count:
 def loaded_whitener(covariance: Complex) -> tuple[Complex, float]:
     whitener, total = covariance.copy(), trace(covariance)
     for m in range(len(whitener)):
-        whitener[m, m] += 1e-9 * total
+        whitener[m, m] += RIDGE * total
     whiten_in_place(whitener)
     return whitener, total
 

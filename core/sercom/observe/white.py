@@ -12,6 +12,8 @@ from sercom.types import Complex, Flags, Number, Real
 
 # Added to the diagonal, so that noiseless data has a likelihood. It is 100 dB down, and leaves six digits.
 FLOOR = 1e-10
+# This share of the trace on the diagonal lets a singular covariance be factored: it is far above rounding.
+RIDGE = 1e-9
 # A negative eigenvalue within this share of the largest is rounding, as in a matrix typed to three digits.
 _ROUNDING = 1e-2
 # A source's eigenvalue is at least 3 dB above the noise, which is more than sound receivers differ by.

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sercom.array.geometry import unit_vectors
+from sercom.array.peaks import LEAST_PEAK
 from sercom.result import Source
 from sercom.scenes import Scene
 from sercom.types import Real
 
 # The paper's rules, some of which only its authors' program states.
-_LEAST_PEAK = 0.01
 _MISSING_PEAK = (0.0, 0.0, 0.1)
 _DROPPED_OVER_MEDIAN, _MEDIAN_FLOOR = 1000, 0.1
 
@@ -55,7 +55,7 @@ def as_rows(sources: Sequence[Source]) -> Real:
 def paper_peaks(azimuth_deg: Real, power: Real, count: int) -> Real:
     """The highest interior maxima that reach 1% of the largest bin, with the power of that one bin."""
     inner = power[1:-1]
-    peaks = 1 + np.flatnonzero((inner > power[:-2]) & (inner >= power[2:]) & (inner >= _LEAST_PEAK * power.max()))
+    peaks = 1 + np.flatnonzero((inner > power[:-2]) & (inner >= power[2:]) & (inner >= LEAST_PEAK * power.max()))
     peaks = peaks[np.argsort(-power[peaks])[:count]]
     return np.column_stack([azimuth_deg[peaks], np.zeros(len(peaks)), power[peaks]])
 

@@ -83,7 +83,7 @@ def one_bin(white: WhiteCovariance, noise: float, powers: Real) -> BinFits:
 
 def _has_signal(white: WhiteCovariance) -> bool:
     """A signal eigenvalue proves a source, however badly it fits, once unequal levels cannot be the cause."""
-    return white.evened(white.matrix.diagonal().real).signal_rank > 0
+    return white.evened(white.powers).signal_rank > 0
 
 
 def _widening(account: Account) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sercom.array.response import CURVATURE
+from sercom.array.response import CURVATURE, NO_MATRIX
 from sercom.array.steering import Steering
 from sercom.array.view import View
 from sercom.deadline import Deadline
@@ -14,7 +14,7 @@ from sercom.fit.covariance.model import UNCORRELATED, Sample, fresh_terms
 from sercom.fit.covariance.moves import RANK, Field
 from sercom.fit.covariance.search import Outcome, search
 from sercom.fit.covariance.symptoms import is_too_even
-from sercom.fit.covariance.thresholds import NO_MATRIX, blank_sample, least_scatter, most_unique
+from sercom.fit.covariance.thresholds import blank_sample, least_scatter, most_unique
 from sercom.fit.explanation import FREE_LEVEL, Freed
 from sercom.kernels.dictionary import quadratic_forms
 from sercom.kernels.linalg import column_products, product
@@ -155,8 +155,8 @@ class Fitter:
         white, view, whitener = self.white, self.view, NO_MATRIX
         snapshots, sensors = white.snapshots, white.sensors
         if Freed.GAINS in freed or Freed.UNEQUAL in freed:
-            whitener = np.eye(sensors, dtype=np.complex128) if self.view.whitener is None else self.view.whitener
-            whitener = np.vstack([whitener, whitener if self.view.whitener is None else np.linalg.inv(whitener)])
+            whitener = np.eye(sensors, dtype=np.complex128) if view.whitener is None else view.whitener
+            whitener = np.vstack([whitener, whitener if view.whitener is None else np.linalg.inv(whitener)])
         shapes = (
             view.lobed_shapes if Freed.LOBES in freed else view.diffuse_shapes if Freed.DIFFUSE in freed else NO_MATRIX
         )

@@ -6,13 +6,14 @@ import math
 import numpy as np
 from scipy.special import digamma, gammaincinv, polygamma, stdtrit
 
+from sercom.array.response import NO_MATRIX
 from sercom.array.steering import Steering
 from sercom.deadline import Deadline
 from sercom.fit.covariance.model import Sample
 from sercom.kernels.jit import portable
 from sercom.priors import DEVIATIONS, FALSE_ALARM, SURPRISE
 
-NO_MATRIX, NO_NODES = np.empty((0, 0), np.complex128), np.empty((0, 0))
+_NO_NODES = np.empty((0, 0))
 
 # Of clean fits, this share may be called unresolved for a split that is only noise.
 _FALSE_SPLITS = 2 * FALSE_ALARM
@@ -38,7 +39,7 @@ def blank_sample(steering: Steering, snapshots: float, doubt: float, deadline: D
         correlation_price=doubt * max(math.log(snapshots), 2.0) if snapshots >= 2 else math.inf,
         shapes=NO_MATRIX,
         whitener=NO_MATRIX,
-        nodes=NO_NODES,
+        nodes=_NO_NODES,
         stop=deadline.flag,
     )
 
