@@ -116,6 +116,7 @@ class Geometry:
 def short_baselines(positions: Real) -> Real:
     """One short baseline a dimension, each reaching out of the span of those before it."""
     dimensions = positions.shape[1]
+    # Measuring from only some sensors keeps the work linear in their number.
     baselines = (positions[:, None] - positions[:64]).reshape(-1, dimensions)
     lengths, outside, chosen = np.linalg.norm(baselines, axis=1), baselines, []
     for _ in range(dimensions):

@@ -19,6 +19,7 @@ _AZIMUTH_STEP_DEG, _ELEVATION_STEP_DEG = 0.5, 2.0
 _PHASE_STEP = 0.2
 # Steps below this cost a large array too much memory, so there the coherence may fall to 90%.
 _SMALL_STEP_DEG, _COARSER = 1 / 32, 3
+# Angles this close differ only by rounding.
 _SAME_DEG = 1e-6
 # RMS radians of phase, and the most degrees, between a search's starts. A source is 96% coherent with the nearest.
 START_PHASE, _START_STEP_DEG = 0.4, 6.0

@@ -147,6 +147,7 @@ class View:
     def sky(self) -> "View | None":
         """A coarse grid of all that the array can see, if that has elevations which this one leaves out."""
         rows = math.ceil(max(self.grid.spread * math.pi / 2 / _SKY_PHASE_STEP, _LEAST_SKY_ROWS))
+        # `rows` span 90°, so the whole sphere is twice as many high and four times as many round.
         return self._sky_of(rows) if 8 * rows**2 * len(self.sensors) <= _MOST_SKY_ENTRIES else None
 
     @functools.cached_property

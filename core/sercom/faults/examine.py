@@ -132,7 +132,9 @@ class Examination:
         block = block / (np.abs(block).max() or 1)
         block /= np.linalg.norm(block, axis=1, keepdims=True) + 1e-300
         same, opposite = np.abs(block @ block[0].conj()) ** 2, np.abs(block @ block[0]) ** 2
+        # By chance each is exponential with a mean of 1/N. This is twice what any of the channels may then reach.
         chance = (SURPRISE + math.log(len(block))) * 2 / block.shape[1]
+        # A first channel that follows its own conjugate, as a real modulation does, cannot tell the two apart.
         if (
             opposite[0] > 0.25
             or not (swapped := (opposite > 4 * same) & (opposite > min(chance, 0.8)) & (opposite > 0.1)).any()

@@ -25,6 +25,7 @@ _TOLERANCE, _LONGEST_STEP, _SPLIT = 0.01, 0.7, 0.4
 _HOPE = 1.5
 # Two targets can imitate one under a rare reading and are commoner, so it costs a little more than a wave on a line.
 _RARE = SURPRISE + 2 * CLOSE_CALL
+# Keeps the equations solvable where two waves coincide, or where one has no derivative, as at endfire.
 _RIDGE = 1e-9
 
 

@@ -32,7 +32,9 @@ _MOST_SENSORS_TRIED = 16
 _SILENT = 1e-12
 # Receivers have more noise than this share of the power.
 _NOISELESS = 1e-6
-_STEPS_AN_OCTAVE, _KEPT_VIEWS = 64, 4
+# Rounding a band's top up to such a step makes its grid at most 1.1% finer than it needs.
+_STEPS_AN_OCTAVE = 64
+_KEPT_VIEWS = 4
 
 
 @dataclass(slots=True)

@@ -109,6 +109,7 @@ class Chain:
         with np.errstate(all="ignore"):
             samples = np.array(frame[:, rows] if self._intake.selects else frame, np.complex64, order="C")
         parts = samples.view(np.float32)
+        # Single precision ends at 3e38, and both the peak and its reciprocal must fit.
         if not (peak := float(np.maximum(parts.max(), -parts.min()))) < 1e37:
             raise InputError(f"Frame {index} has a value that is NaN, infinite or over 1e37. Mend or drop it.", "/cube")
         if (swapped := np.isin(self._intake.sensors, channels.conjugate_sensors) != channels.conjugate).any():

@@ -16,6 +16,7 @@ def envelope(distance: Real, length: float) -> Real:
     apart = np.abs((distance + length / 2) % length - length / 2)
     # The window's two ends each make a skirt, and those meet on the far side.
     skirts = sum(1 / (np.pi * d * (d * d - 1)) for d in (np.maximum(apart, 1.5), np.maximum(length - apart, 1.5)))
+    # Out to there, this Gaussian follows the main lobe to within a tenth.
     return np.where(apart < 1.5, np.exp(-0.75 * apart**2), skirts)
 
 

@@ -38,7 +38,8 @@ def frame_length(samples: int, sensors: int, crossing: float, band_share: float)
     while enough frames are left to make a covariance.
     """
     comfortable = min(max(_CROSSINGS_WANTED * crossing, _BINS_WANTED / band_share), samples / sensors)
-    needed = min(max(_CROSSINGS_NEEDED * crossing, 4 / band_share), samples / 2)
+    # At the least, the band spans one main lobe.
+    needed = min(max(_CROSSINGS_NEEDED * crossing, 2 * LOBE / band_share), samples / 2)
     wanted = max(math.sqrt(samples), comfortable, needed, SHORTEST)
     return 1 << min(round(math.log2(wanted)), samples.bit_length() - 1)
 

@@ -16,6 +16,7 @@ from sercom.types import Complex, Real
 
 # Larger arrays have one converter after each mixer's own filter, or none; and the test would cost as much as the fit.
 _MOST_SENSORS = 64
+# The test spends two snapshots a sensor on the two moments, and this leaves it as many again.
 _SNAPSHOTS_A_SENSOR = 4
 # An image 16 dB down takes 2.5 dB or 17° between I and Q. A louder one is a signal's own impropriety.
 _LARGEST = 0.15

@@ -101,6 +101,7 @@ class Samples:
     def _survey(self, mask: Flags | np.bool_) -> None:
         intake, is_signal, start = self._intake, self.name != "snapshots", 0
         gaps: Flags | None = None
+        # A pile of n samples is n − 1 ties, so a block with no more than `most` holds none that counts.
         ties, most, tied = 0, clipping.LEAST_TIES - 2, None
         for block in intake.as_sent(self.oriented, self._deadline, keep_real=True):
             times = slice(start, start := start + block.shape[1])

@@ -141,7 +141,8 @@ def signal_rank_of(levels: Real, snapshots: float) -> int:
 def _beyond_chance(ratio: float, sensors: float, snapshots: float) -> bool:
     """Whether noise would put its largest eigenvalue this far over the sum of the rest under once in 1,000.
 
-    The level is the Tracy–Widom edge; the logarithm allows for a rest that is itself uncertain, as an F test does.
+    The level is the Tracy–Widom edge, whose law for complex data passes 1.3 that seldom. The logarithm allows for a
+    rest that is itself uncertain, as an F test does.
     """
     width = math.sqrt(sensors) + math.sqrt(snapshots)
     edge = width**2 + 1.3 * width * (sensors**-0.5 + snapshots**-0.5) ** (1 / 3)

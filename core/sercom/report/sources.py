@@ -21,7 +21,10 @@ from sercom.types import Number, Real
 
 # The standard deviation of a direction about which nothing is known.
 WIDEST_STD_DEG = 360 / math.sqrt(12)
+# In a radian.
 NANODEGREES = math.degrees(1e9)
+# Near the least double, so that a power of zero still has a level in decibels.
+LEAST_POWER = 1e-320
 
 
 def describe(
@@ -39,7 +42,7 @@ def describe(
         chosen = found.view.highest_hz is not None and steering is not found.view.unambiguous
         places, unsure = places_of(steering, *direction, chosen=chosen)
         ambiguous |= unsure
-        power_db = 10 * math.log10(max(power, 1e-320))
+        power_db = 10 * math.log10(max(power, LEAST_POWER))
         source = Source(
             azimuth_deg=places[0][0],
             elevation_deg=places[0][1],

@@ -13,7 +13,9 @@ from sercom.types import Real
 _NEW_RATE_STD = 5.0
 # Degrees a frame, each frame. A track raises its own figure as it sees its source manoeuvre.
 _LEAST_ACCELERATION_STD = 0.05
+# What a manoeuvre adds to that variance halves in two frames.
 _MANOEUVRE_MEMORY = 0.7
+# A Gaussian error in two angles goes this far once in 3,000 frames.
 _GATE_DEVIATIONS = 4.0
 # However small the error bars, a source this near to where a track expects one is that source, swerving.
 _LEAST_GATE_DEG = 6.0
@@ -21,9 +23,11 @@ _LEAST_GATE_DEG = 6.0
 _UNREFINED_STD_DEG = 0.5
 # Frames that a track outlives its source: when it has faded, and when it is hidden in another's lobe.
 _LONGEST_FADE, _LONGEST_ECLIPSE = 5, 40
+# Finite, since the assignment refuses a matrix in which it cannot avoid an infinite cost.
 _FORBIDDEN = 1e9
 
 _STEP = np.array([[1.0, 1.0], [0.0, 1.0]])
+# The covariance that a white acceleration of unit density adds in one frame.
 _KICK = np.array([[1 / 3, 0.5], [0.5, 1.0]])
 
 
@@ -92,12 +96,14 @@ class _Track:
         surprise = float((offset**2 / spread).sum())
         if surprise > _GATE_DEVIATIONS**2 and math.hypot(*arc) > _LEAST_GATE_DEG:
             return _FORBIDDEN
+        # With 4 degrees of freedom in 2 angles, Student's exponent is (4 + 2)/2.
         return 3 * math.log1p(surprise / 4) + math.log(spread[0]) / 2 + self._unlikeness(sighting.band)
 
     def _unlikeness(self, band: Real | None) -> float:
         """Sources that cross keep their bands. One may change its own, so that alone never ends a track."""
         if band is None or self.band is None:
             return 0.0
+        # A flat band of width w has a variance of w²/12. This is over two of those, at their mean width.
         apart = (band[0] - self.band[0]) ** 2 / (((band[1] + self.band[1]) ** 2 + 1e-18) / 24)
         return min(float(apart), 2 * SURPRISE)
 

@@ -6,7 +6,7 @@ from sercom.array.geometry import INDISTINGUISHABLE
 from sercom.array.view import View
 from sercom.fit.bins.likelihood import Fit, diagonal
 from sercom.fit.explanation import SAME_BEAM, likeness
-from sercom.observe.frames import REDUNDANCY
+from sercom.observe.frames import LOBE, REDUNDANCY
 from sercom.types import Flags, Real
 
 # With this much misfit or diffuse sound, there may be echoes.
@@ -16,7 +16,9 @@ _ECHOIC = 0.005
 _FAINT_ECHO, _LOUD_ECHO = 0.05, 0.2
 # Past this the waveforms are one: two paths that the array has resolved, or a flaw in one path.
 _WHOLLY_COMMON = 0.85
-_DEVIATIONS, _TONE_BINS = 2.5, 4
+_DEVIATIONS = 2.5
+# A tone fills no more than the window's main lobe.
+_TONE_BINS = 2 * LOBE
 # A gate or a dropout clicks in a few frames, far below the sound that it cuts, and from no true direction.
 _CLICK_FRAMES, _CLICK_POWER = 5, 0.01
 

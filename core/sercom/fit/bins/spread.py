@@ -19,6 +19,7 @@ from sercom.types import Complex, Flags, Numbers, Real, Snapshots
 
 # Scoring steps. The points' moments are a start within a few per cent.
 _STEPS = 3
+# Radians of azimuth for a finite difference: near the root of rounding, where its two errors balance.
 _NUDGE = np.array([1e-7, 0, 0])
 
 

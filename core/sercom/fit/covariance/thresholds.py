@@ -73,6 +73,7 @@ def student_widening(degrees: float) -> float:
 @functools.lru_cache(maxsize=256)
 def _tolerated_misfit(sensors: int, snapshots: float) -> float:
     """From the moments of a complex Wishart matrix's log-determinant; for large N it is χ² on M², halved."""
+    # Here that limit is close, while the sums below would be small differences of large terms.
     if snapshots > 1e4 * sensors:
         return sensors**2 / 2 + DEVIATIONS * sensors / math.sqrt(2)
     degrees = snapshots - np.arange(sensors)
