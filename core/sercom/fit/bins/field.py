@@ -108,7 +108,7 @@ class Field:
         return np.asarray(np.linalg.norm(self.delays[:, None] - self.delays, axis=-1))
 
     def _diffuse(self) -> Complex:
-        shape: Complex = np.sinc(2 * self.frequencies_hz[:, None, None] * self.distances) + 0j
+        shape = np.asarray(np.sinc(2 * self.frequencies_hz[:, None, None] * self.distances), np.complex128)
         if (antennas := self.antennas) is None:
             return shape
         # Exact only for elements that are close together, where diffuse sound is most like a source.
