@@ -20,7 +20,6 @@ from sercom.limits import Limits
 from sercom.observe.frames import LOBE
 from sercom.observe.intake import Intake
 from sercom.priors import MISMATCH
-from sercom.report.sources import bearing_of
 from sercom.request.radar import RadarSettings
 from sercom.request.settings import Capture
 from sercom.types import Indices, Numbers, Real
@@ -188,7 +187,7 @@ def _placed(
 ) -> dict[str, float]:
     fields = {"azimuth_deg": azimuth_deg, "elevation_deg": elevation_deg}
     if heading_deg is not None:
-        fields["bearing_deg"] = bearing_of(azimuth_deg, heading_deg)
+        fields["bearing_deg"] = (heading_deg % 360 - azimuth_deg) % 360 % 360
     if range_m is not None:
         azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
         level = range_m * math.cos(elevation)
