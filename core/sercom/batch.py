@@ -68,7 +68,7 @@ class Batch:
         else:
             _check_stack(settings, kind, data, limits)
         self._pipelines = [Pipeline(request, kind, limits) for request in self._requests]
-        self._shortcut = None if settings.is_record else self._pipelines[0].shortcut()
+        self._shortcut = None if settings.is_record else self._pipelines[0].shortcut(data)
         self.longest_run = _LONGEST_RUN if self._shortcut is None else self._shortcut.longest_stack(data[0].size)
 
     def __len__(self) -> int:
@@ -193,7 +193,7 @@ class Runnable(Protocol[Item_co]):
 
 def runs_of(batch: Runnable[Item], threads: int) -> Iterator[range]:
     """Several for each thread, so that they end together."""
-    length = max(min(len(batch) // (4 * threads), batch.longest_run), 1)
+    length = max(min(len(batch) // (8 * threads) if threads > 1 else len(batch), batch.longest_run), 1)
     return (range(start, min(start + length, len(batch))) for start in range(0, len(batch), length))
 
 

@@ -1,4 +1,4 @@
-"""The one way from data to a result. HTTP, the stream, the command line and Python callers all come here."""
+"""The way from data to a result, for every caller. Only a batch's clear items go round it, by `shortcut.py`."""
 
 import functools
 import math
@@ -61,12 +61,12 @@ class Pipeline:
         result = self.explain(self.observe(data, deadline), data, deadline)
         return with_bearings(result, self._settings.heading_deg)
 
-    def shortcut(self) -> Shortcut | None:
-        """For many items at once, where this request has one."""
+    def shortcut(self, data: Numbers) -> Shortcut | None:
+        """For a stack of items, where this request has one."""
         if (view := self._screen.whole) is None:
             return None
         parts = self._settings, self._kind, self._observer.intake, view, self._choice, list(self._ignored)
-        return shortcut if (shortcut := Shortcut(*parts, as_published=self._as_published)).applies() else None
+        return shortcut if (shortcut := Shortcut(*parts, as_published=self._as_published)).applies(data) else None
 
     def observe(
         self, data: Numbers, deadline: Deadline, past: Observation | None = None, forgetting: float = 0.0

@@ -22,7 +22,7 @@ from sercom.methods.mending import loading
 from sercom.methods.protocol import Solution
 from sercom.methods.spectra import least_noise
 from sercom.observe.intake import Intake
-from sercom.observe.stack import Stack, observe_stack
+from sercom.observe.stack import Stack, can_stack, observe_stack
 from sercom.observe.white import FLOOR, is_invertible, least_cost
 from sercom.report import warnings
 from sercom.report.columns import cut, records, sources_of
@@ -33,8 +33,8 @@ from sercom.types import Complex, DataKind, Flags, Indices, Numbers, Real
 
 # A stack's set-up takes as long as six small items, and is then 2% of it. Its entries take 2 MiB a copy.
 _MOST_ITEMS, _MOST_ENTRIES = 256, 2**17
-# Of a limit on memory. Half a dozen copies of each entry then take a tenth.
-_BYTES_AN_ENTRY = 1024
+# Half a dozen copies of an entry are alive at once. A stack takes no more than a tenth of a limit on memory.
+_WORKING_BYTES = 6 * 16
 
 
 class _Found(NamedTuple):
@@ -63,13 +63,14 @@ class Shortcut:
     ) -> None:
         self._settings, self._kind, self._intake, self._view = settings, kind, intake, view
         self._choice, self._ignored, self._as_published = choice, ignored, as_published
-        self._solves = as_published or settings.include_spectrum or choice.is_particular
+        self._needs_spectra = as_published or settings.include_spectrum or choice.is_particular
 
-    def applies(self) -> bool:
+    def applies(self, data: Numbers) -> bool:
         """To bare sensors and Newton's spectra, with sources that are the fit's or, as published, a line's peaks."""
         settings, view, named, options = self._settings, self._view, self._choice.named, self._choice.options
         return (
-            isinstance(view.shape, Geometry)
+            can_stack(self._intake, self._kind, data)
+            and isinstance(view.shape, Geometry)
             and view.antennas is None
             and view.whitener is None
             and not (signs.is_tiny(view.shape) or view.speed_is_unknown)
@@ -84,15 +85,18 @@ class Shortcut:
 
     def longest_stack(self, item_size: int) -> int:
         sensors, grid = len(self._view.sensors), self._view.grid
-        entries = max(item_size, sensors**2, grid.size) if self._solves else item_size
-        room = min(_MOST_ENTRIES, self._intake.limits.max_memory_bytes // _BYTES_AN_ENTRY)
-        return max(min(room // entries, _MOST_ITEMS), 1)
+        entries = max(item_size, sensors**2, grid.size) if self._needs_spectra else item_size
+        room = min(_MOST_ENTRIES, self._intake.limits.max_memory_bytes // (10 * _WORKING_BYTES))
+        length = max(min(room // entries, _MOST_ITEMS), 1)
+        if length > 1:
+            self._intake.limits.check(
+                "max_memory_bytes", length * entries * _WORKING_BYTES, "Bytes in a stack", "Raise the limit"
+            )
+        return length
 
     def run(self, data: Numbers, first: int, deadline: Deadline) -> dict[int, Result]:
         """By their places in `data`, counted from `first`."""
         stack = observe_stack(self._intake, self._kind, data)
-        if stack is None:
-            return {}
         method, sensors = self._choice.method_for(stack.snapshots, len(self._view.sensors)), len(self._view.sensors)
         assert isinstance(method, Matching)
         if (method.needs.full_rank and stack.snapshots < sensors) or not (
@@ -112,7 +116,7 @@ class Shortcut:
         else:
             found = self._fitted(stack, noises, wanted, has_quiet, deadline)
             solutions = [Solution()] * len(found.items)
-            if self._solves:
+            if self._needs_spectra:
                 solutions = self._solved(method, stack.snapshots, *self._loaded(stack, found), found.noises, deadline)
         results = self._reported(stack, found, method.name, solutions)
         return dict(zip((first + found.items).tolist(), results, strict=True))
@@ -146,6 +150,7 @@ class Shortcut:
             deadline,
         )
         with np.errstate(all="ignore"):
+            # The pipeline judges quiet channels by a fit with the noise free, and this one is not that.
             clear = (fits.counts >= 0) & ~(has_quiet & (noises > 0))
             clear &= ~has_quiet | channels.excuses_quiet(fits.noises, fits.counts, stack.powers, stack.snapshots)
             if stack.snapshots < 2:

@@ -103,7 +103,14 @@ class BatchJob:
         return self._batch.tracked(items)
 
     def run_clear(self, indices: range, deadline: Deadline) -> dict[int, Result | Failure]:
-        return {index: self._item(index, result) for index, result in self._batch.run_clear(indices, deadline).items()}
+        try:
+            clear = self._batch.run_clear(indices, deadline)
+        except (BusyError, DeadlineError):
+            raise
+        except Exception:
+            # Its own run shows which item is at fault, and spoils no other.
+            return {}
+        return {index: self._item(index, result) for index, result in clear.items()}
 
     def run(self, index: int, deadline: Deadline) -> Result | Failure:
         """With no tracks yet, since those need the items in order."""

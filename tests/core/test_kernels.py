@@ -115,7 +115,7 @@ def test_a_sweep_by_fft_has_the_beams_of_its_bins(cells):
     steps = np.array([[0.4, 0.2, 0], [-0.2, 0.45, 0]])[: cells.shape[1]]
     steering = steering_of(cells @ steps, **({"elevation": {"start": 0, "stop": 90}} if len(steps) > 1 else {}))
     sweep, rows = steering.sweep, gaussian(np.random.default_rng(1), 3, len(cells))
-    assert not len(sweep.waves)
+    assert not len(sweep.columns)
     waves = beamform(sweep, np.eye(len(cells), dtype=complex))
     # Each is within half a bin of its direction's wave, on each axis.
     likeness = np.abs(np.vecdot(waves.T, steering.towards(sweep.places).T)) ** 2 / len(cells) ** 2
@@ -125,3 +125,11 @@ def test_a_sweep_by_fft_has_the_beams_of_its_bins(cells):
     np.testing.assert_allclose(
         beam_powers(sweep, rows.conj().T @ rows), (np.abs(rows @ waves) ** 2).sum(axis=0), atol=1e-9
     )
+
+
+def test_forms_over_a_sector_are_spread_from_a_few_of_its_directions():
+    _, reduced = steering_of(line(range(100)), azimuth={"start": 40, "stop": 58, "step": 0.05}).reduced
+    half = gaussian(np.random.default_rng(0), len(reduced.columns), len(reduced.columns))
+    expected = np.vecdot(reduced.columns, (half + half.conj().T) @ reduced.columns, axis=0).real
+    assert 0 < reduced.skeleton.shape[1] < len(expected) / 5
+    np.testing.assert_allclose(quadratic_forms(reduced, half + half.conj().T), expected, atol=1e-9)

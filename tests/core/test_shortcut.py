@@ -162,3 +162,11 @@ def test_results_share_nothing_that_a_caller_may_change():
         getattr(first, name).clear()
         assert getattr(second, name)
     assert not np.shares_memory(first.spectrum.azimuth_deg, second.spectrum.azimuth_deg)
+
+
+def test_a_given_noise_of_zero_gives_no_ratio_to_it(alone):
+    results = sercom.estimate_batch(
+        sercom.ula(12), snapshots=stack(PAIR), **TOLD | {"noise_power": 0, "method": "spice"}
+    )
+    assert {source.snr_db for result in results for source in result.sources} == {None}
+    assert len(alone) <= 6

@@ -7,15 +7,14 @@ import numpy as np
 from sercom.array.geometry import Geometry, UniformLine, unit_vectors
 from sercom.array.grid import Grid
 from sercom.array.manifold import Table
-from sercom.array.response import AZIMUTH, ELEVATION, NO_PATTERNS, Response, geometric, respond
+from sercom.array.response import AZIMUTH, ELEVATION, NO_MATRIX, NO_PATTERNS, Response, geometric, respond
 from sercom.array.sweep import Sweep, sweep_by_fft, sweep_by_products
-from sercom.kernels.dictionary import NO_LINE, Dictionary, Line, quadratic_forms
+from sercom.kernels.dictionary import NO_LINE, Dictionary, Line, quadratic_forms, with_skeleton
 from sercom.kernels.linalg import column_products
 from sercom.types import Complex, Real
 
-_NO_MATRIX = np.empty((0, 0), np.complex128)
-# Below this many sensors, leaving sensor space costs more than it saves.
-_SENSORS_WORTH_REDUCING = 24
+# Below this many sensors, leaving sensor space, for a smaller one or for an FFT, costs more than it saves.
+_MANY_SENSORS = 24
 # With this share of the dimensions, a step that goes as their cube costs a third.
 _WORTH_REDUCING = 0.7
 # Steering entries made at a time, whose working arrays then stay in the processor's cache.
@@ -35,9 +34,9 @@ class Steering:
         self.response = Response(
             positions=shape.positions if isinstance(shape, Geometry) else np.empty((0, 3)),
             knots=shape.knots if isinstance(shape, Table) else np.empty(0),
-            spline=shape.spline if isinstance(shape, Table) else _NO_MATRIX,
+            spline=shape.spline if isinstance(shape, Table) else NO_MATRIX,
             patterns=NO_PATTERNS if antennas is None else antennas.patterns,
-            mixing=_NO_MATRIX if mixing is None else np.ascontiguousarray(mixing),
+            mixing=NO_MATRIX if mixing is None else np.ascontiguousarray(mixing),
             axes=np.array(grid.axes, dtype=np.int64),
             bounds=np.vstack([grid.bounds, [0, 0]]),
             spread=grid.spread,
@@ -58,7 +57,7 @@ class Steering:
     def forms(self, matrix: Complex) -> Real:
         """aᴴ G a over the grid. A line makes no `dictionary` for it, which for a long one would be most of the work."""
         return quadratic_forms(
-            Dictionary(_NO_MATRIX, self._line, 0) if len(self._line.places) else self.dictionary, matrix
+            Dictionary(NO_MATRIX, self._line, 0) if len(self._line.places) else self.dictionary, matrix
         )
 
     def nearest(self, waves: Complex) -> Complex:
@@ -100,7 +99,7 @@ class Steering:
 
     @functools.cached_property
     def sweep(self) -> Sweep:
-        if self._bare is not None and self.sensors >= _SENSORS_WORTH_REDUCING and (lattice := self._bare.lattice):
+        if self._bare is not None and self.sensors >= _MANY_SENSORS and (lattice := self._bare.lattice):
             return sweep_by_fft(self.grid.angles, *lattice)
         return sweep_by_products(angles := self.grid.thinned(), self.towards(angles))
 
@@ -111,14 +110,14 @@ class Steering:
         A sector holds about one dimension a beam, so a large array searching a narrow one is a small problem.
         """
         # A look takes over two dimensions along a line, and half a one on a surface. So most grids need no eigenvalues.
-        least = self.looks * (2.0 if len(self.grid.axes) == 1 else 0.5)
-        if self.sensors < _SENSORS_WORTH_REDUCING or least > _WORTH_REDUCING * self.sensors:
+        each = 2.0 if len(self.grid.axes) == 1 else 0.5
+        if self.sensors < _MANY_SENSORS or each * self.looks > _WORTH_REDUCING * self.sensors:
             return None
         levels, vectors = np.linalg.eigh(self.matrix @ self.matrix.conj().T)
         basis = np.ascontiguousarray(vectors[:, levels > 1e-14 * levels[-1]])
         if basis.shape[1] > _WORTH_REDUCING * self.sensors:
             return None
-        return basis, Dictionary(basis.conj().T @ self.matrix, NO_LINE, self.dictionary.width)
+        return basis, with_skeleton(basis.conj().T @ self.matrix, self.dictionary.width)
 
     @functools.cached_property
     def one_to_one(self) -> bool:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sercom.array.geometry import unit_vectors
+from sercom.array.response import NO_MATRIX
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import complex_zeros, outer
-from sercom.kernels.vectors import row_dot
+from sercom.kernels.linalg import column_products, complex_zeros, product
 from sercom.types import Complex, Indices, Real
 
 # Bins from a beam's peak to its null, at least. A wave is then 95% coherent with the nearest.
@@ -21,8 +21,8 @@ class Sweep(NamedTuple):
     """Directions × (azimuth, elevation)."""
     norms: Real
     """‖a‖² for each."""
-    waves: Complex
-    """aᴴ for each; empty where the FFT stands in."""
+    columns: Complex
+    """Sensors × directions; empty where the FFT stands in."""
     bins: Indices
     """Each direction's, in a table that is flattened row by row."""
     cells: Indices
@@ -35,9 +35,8 @@ class Sweep(NamedTuple):
 
 
 def sweep_by_products(angles: Real, columns: Complex) -> Sweep:
-    waves = np.ascontiguousarray(columns.conj().T)
-    norms = np.ascontiguousarray(np.vecdot(waves, waves).real)
-    return Sweep(angles, norms, waves, _NO_INDICES, _NO_INDICES, _NO_INDICES, np.empty(0, np.complex128), 0)
+    table = _NO_INDICES, _NO_INDICES, _NO_INDICES, np.empty(0, np.complex128), 0
+    return Sweep(angles, column_products(columns, columns), columns, *table)
 
 
 def sweep_by_fft(angles: Real, cells: Indices, steps: Real) -> Sweep:
@@ -55,14 +54,14 @@ def sweep_by_fft(angles: Real, cells: Indices, steps: Real) -> Sweep:
             order = np.concatenate([2 * order, 2 * order + 1])
         reversal = np.add.outer(order * len(reversal), reversal).ravel()
     table = bins, np.ravel_multi_index(tuple(cells.T), sizes), reversal, np.concatenate(twiddles), int(sizes[-1])
-    return Sweep(angles[nearest[first]], np.full(len(bins), float(len(cells))), np.empty((0, 0), np.complex128), *table)
+    return Sweep(angles[nearest[first]], np.full(len(bins), float(len(cells))), NO_MATRIX, *table)
 
 
 @kernel
 def beamform(sweep: Sweep, rows: Complex) -> Complex:
     """Each row times each direction's a, up to a phase that is the direction's own."""
-    if len(sweep.waves):
-        return outer(rows, sweep.waves)
+    if len(sweep.columns):
+        return product(rows, sweep.columns)
     tables, cells, reversal = complex_zeros(len(rows), len(sweep.reversal)), sweep.cells, sweep.reversal
     for j in range(len(rows)):
         for m in range(len(cells)):
@@ -73,12 +72,9 @@ def beamform(sweep: Sweep, rows: Complex) -> Complex:
 @kernel
 def beam_powers(sweep: Sweep, covariance: Complex) -> Real:
     """aᴴRa for each direction."""
-    waves, cells, out = sweep.waves, sweep.cells, np.empty(len(sweep.norms))
-    if len(waves):
-        pulled = outer(waves, covariance)
-        for d in range(len(out)):
-            out[d] = row_dot(pulled, d, waves, d, len(covariance)).real
-        return out
+    if len(sweep.columns):
+        return column_products(sweep.columns, product(covariance, sweep.columns))
+    cells, out = sweep.cells, np.empty(len(sweep.norms))
     # Only the sum over each lag matters, and a lag has the conjugate of its opposite.
     table, reversal, column = complex_zeros(1, len(sweep.reversal)), sweep.reversal, sweep.width - 1
     row = len(reversal) - 1 - column

@@ -14,6 +14,7 @@ from sercom.types import Complex, Real
 
 _zgemm = routine("blas", "zgemm")
 _zherk = routine("blas", "zherk")
+_ztrsm = routine("blas", "ztrsm")
 _ztrmm = routine("blas", "ztrmm")
 _dgemv = routine("blas", "dgemv")
 _zpotrf = routine("lapack", "zpotrf")
@@ -26,6 +27,10 @@ _PLAIN, _ADJOINT, _UPPER, _VECTORS, _RIGHT = map(ord, "NCUVR")
 _BLOCK = 2**13
 # Up to this many multiplications, or rows to factor, our own loops are done before the library has set itself up.
 _FEW_PRODUCTS, _FEW_ROWS = 8192, 24
+# The library inverts a triangle slowly, so there our loops keep up for longer.
+_FEW_TO_WHITEN = 48
+# Adding up a dot product's lanes takes as long as this many multiplications.
+_FOLDING = 16
 # The library first copies both matrices, which a product with no more rows than this does not repay.
 _THIN = 4
 
@@ -125,7 +130,7 @@ def outer(a: Complex, b: Complex) -> Complex:
     """A Bᴴ"""
     (m, k), n = a.shape, b.shape[0]
     out = np.empty((m, n), np.complex128)
-    if m * n * (k + 16) > _FEW_PRODUCTS and m > _THIN and k:
+    if m * n * (k + _FOLDING) > _FEW_PRODUCTS and m > _THIN and k:
         _zgemm((_ADJOINT, _PLAIN, n, m, k, 1 + 0j, b, k, a, k, 0j, out, n))
         return out
     for j in range(n):
@@ -244,7 +249,7 @@ def mix_rows(weights: Real, rows: Real) -> Real:
 def whiten_in_place(a: Complex) -> float:
     """Replace A = L Lᴴ by L⁻¹ and return log det A, which is NaN unless A is positive definite."""
     n = len(a)
-    if n <= _FEW_ROWS:
+    if n <= _FEW_TO_WHITEN:
         return _whiten_by_rows(a)
     status = np.zeros(1, np.int32)
     _zpotrf((_UPPER, n, a, max(n, 1), status))
@@ -257,6 +262,15 @@ def whiten_in_place(a: Complex) -> float:
             a[i, j] = 0
     _ztrtri((_UPPER, _PLAIN, n, a, max(n, 1), status))
     return log_determinant
+
+
+@kernel
+def whitened_by(a: Complex, columns: Complex) -> Complex:
+    """L⁻¹ B, spoiling A = L Lᴴ, which must be positive definite. For few columns it is far cheaper than L⁻¹."""
+    (m, n), out = columns.shape, columns.copy()
+    _zpotrf((_UPPER, m, a, m, np.zeros(1, np.int32)))
+    _ztrsm((_RIGHT, _UPPER, _PLAIN, _PLAIN, n, m, 1 + 0j, a, m, out, n))
+    return out
 
 
 @kernel

@@ -8,13 +8,13 @@ import numpy as np
 
 from sercom.kernels.dictionary import Dictionary, gather, quadratic_forms
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import outer, scale_columns, solve_in_place
+from sercom.kernels.linalg import column_forms, outer, scale_columns, solve_in_place
 from sercom.matching.criteria import Criterion, Point, curvatures, evaluate, slope
 from sercom.matching.quadratic import RIDGE, minimise
 from sercom.types import Complex, Flags, Indices, Real
 
-_SUFFICIENT_DECREASE = 1e-4
-_BACKTRACKS = 30
+# Armijo's usual share of the predicted gain; and halvings that leave a billionth of a step.
+_SUFFICIENT_DECREASE, _BACKTRACKS = 1e-4, 30
 # Caution falls fourfold with each full step, so the Hessian comes in once the first few have found the lobes.
 _FIRST_CAUTION, _LEAST_CAUTION = 16.0, 1e-3
 # A predicted gain this small, which the line search cannot find, is lost in the criterion's rounding.
@@ -23,7 +23,10 @@ _ROUNDING = 1e-4
 
 @kernel
 def working_set_limit(sensors: int) -> int:
-    """A noise figure far too low would otherwise fill the grid with power, at a cubic cost."""
+    """A noise figure far too low would otherwise fill the grid with power, at a cubic cost.
+
+    There is room for a source at every beam, each on two directions with a dip beside each.
+    """
     return min(128 + 4 * sensors, 2048)
 
 
@@ -60,9 +63,13 @@ def solve(
     for iteration in range(max_iterations):
         if stop[0]:
             break
-        gradient = quadratic_forms(dictionary, slope(criterion, point))
+        derivative = slope(criterion, point)
+        gradient = quadratic_forms(dictionary, derivative)
         chosen, complete = working_set(power, gradient, dictionary.width, limit)
         columns, start, downhill = gather(dictionary.columns, chosen), power[chosen], gradient[chosen]
+        if len(dictionary.spreading) and len(chosen):
+            # Beside a strong source, the gradient is smaller than the error of spreading it.
+            downhill = column_forms(derivative, columns)
         safe, exact = curvatures(criterion, point, columns)
         goal = minimise(_blend(safe, exact, caution), downhill, start, tolerance * 1e-4)
         gain = 0.0
@@ -128,20 +135,21 @@ def working_set(power: Real, gradient: Real, width: int, limit: int) -> tuple[In
     size = len(power)
     chosen, dips = np.empty(min(size, limit), np.int64), np.empty(size, np.int64)
     count = found = 0
-    for d in range(size):
-        here = gradient[d]
-        if power[d] > 0:
-            chosen[count] = d
-            count += 1
-        elif (
-            here < 0
-            and (d % width == 0 or here <= gradient[d - 1] or power[d - 1] > 0)
-            and ((d + 1) % width == 0 or here <= gradient[d + 1] or power[d + 1] > 0)
-            and (d < width or here <= gradient[d - width] or power[d - width] > 0)
-            and (d + width >= size or here <= gradient[d + width] or power[d + width] > 0)
-        ):
-            dips[found] = d
-            found += 1
+    for first in range(0, size, width):
+        for d in range(first, first + width):
+            here = gradient[d]
+            if power[d] > 0:
+                chosen[count] = d
+                count += 1
+            elif (
+                here < 0
+                and (d == first or here <= gradient[d - 1] or power[d - 1] > 0)
+                and (d + 1 == first + width or here <= gradient[d + 1] or power[d + 1] > 0)
+                and (d < width or here <= gradient[d - width] or power[d - width] > 0)
+                and (d + width >= size or here <= gradient[d + width] or power[d + width] > 0)
+            ):
+                dips[found] = d
+                found += 1
     room = len(chosen) - count
     for k in range(min(found, room)):
         deepest = k

@@ -5,7 +5,7 @@ import numpy as np
 from sercom.array.steering import Steering
 from sercom.deadline import Deadline
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import inner, whiten_in_place, whitened_columns
+from sercom.kernels.linalg import inner, whiten_in_place, whitened_by
 from sercom.matching import newton
 from sercom.matching.criteria import AIRM, JBLD, LOG_EUCLIDEAN, SPICE
 from sercom.matching.span import LEAST_SENSORS, solve_in_span
@@ -64,8 +64,7 @@ def schur_complement(sample: Complex, basis: Complex) -> Complex:
     joint = sample.copy()
     for m in range(len(joint)):
         joint[m, m] += 1
-    whiten_in_place(joint)
-    white = whitened_columns(joint, basis)
+    white = whitened_by(joint, basis)
     small = inner(white, white)
     whiten_in_place(small)
     small = inner(small, small)

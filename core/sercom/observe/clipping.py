@@ -9,7 +9,10 @@ from sercom.kernels.jit import kernel
 from sercom.result import Notice
 from sercom.types import Indices, Numbers, Real
 
+# Rounding often gives a channel's extreme twice, and seldom four times.
 LEAST_TIES = 4
+# A pile of n samples is n − 1 ties, so no more than these make none that counts.
+HARMLESS_TIES = LEAST_TIES - 2
 # A tone dwells at its peaks, but fills its highest level under three times as often as the next.
 _PILE, _DEVIATIONS, _NEIGHBOURS = 3.0, 4.0, 8
 # With fewer levels than this, the data is symbols or a coarse quantiser's, and meant to be so.

@@ -65,6 +65,10 @@ class Intake:
         real = not np.iscomplexobj(data) and np.triu(covariance, 1).any()
         return Observation.of_one_bin(covariance, self.capture.num_snapshots, (_REAL_COVARIANCE,) if real else ())
 
+    def check_snapshots(self, count: int) -> None:
+        if self.capture.num_snapshots not in (None, count):
+            raise InputError(f"The data holds {count} snapshots. Remove 'num_snapshots'.", "/num_snapshots")
+
     def check_takes_covariance(self) -> None:
         if self._time_range is not None:
             raise InputError("A covariance has no times. Send samples, or drop 'time_range_s'.", "/time_range_s")

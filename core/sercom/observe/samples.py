@@ -1,7 +1,7 @@
 """One item's samples made sound: gaps found, channels brought into step, and receivers' faults measured."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from sercom.types import Complex, Flags, Numbers, Real
 
 # A copy and its flags, for each sample.
 _BYTES_TO_MEND = 18
+# Gathering interleaved channels is slow, so a clip is gathered once. It takes no more than one segment's transform.
+_KEPT_SAMPLES = 2**20
 
 
 class Samples:
@@ -34,6 +36,7 @@ class Samples:
         """The share of the power that clipping may have made."""
         self._images: Complex | None = None
         self._turns: Complex | None = None
+        self._gathered: list[Numbers] = []
         self._survey(np.ma.getmask(oriented))
         if (times := intake.sample_times_s) is not None:
             self._realign(times)
@@ -48,6 +51,8 @@ class Samples:
     def blocks(self, times: slice | None = None) -> Iterator[Numbers]:
         """Included sensors × samples, corrected. A real time series stays real where it can."""
         oriented = self.oriented if times is None else self.oriented[:, times]
+        if times is None and self._gathered:
+            return (self._intake.adjusted(block, keep_real=True) for block in self._gathered)
         if self.name != "snapshots" and self.is_real:
             return self._intake.corrected(oriented.real, self._deadline, keep_real=True)
         return map(self._mended, self._intake.corrected(oriented, self._deadline))
@@ -64,8 +69,7 @@ class Samples:
     def observation(self) -> Observation:
         """Of snapshots."""
         capture, count = self._intake.capture, len(self) - (0 if self.gaps is None else int(self.gaps.sum()))
-        if capture.num_snapshots not in (None, len(self)):
-            raise InputError(f"The data holds {len(self)} snapshots. Remove 'num_snapshots'.", "/num_snapshots")
+        self._intake.check_snapshots(len(self))
         covariance, mean = self.balance(self.snapshots(), count)
         power, steady = check_power(float(covariance.trace().real), "snapshots"), float(np.vdot(mean, mean).real)
         warnings = self.warnings + (_REAL_SNAPSHOTS,) * self.is_real
@@ -101,9 +105,12 @@ class Samples:
     def _survey(self, mask: Flags | np.bool_) -> None:
         intake, is_signal, start = self._intake, self.name != "snapshots", 0
         gaps: Flags | None = None
-        # A pile of n samples is n − 1 ties, so a block with no more than `most` holds none that counts.
-        ties, most, tied = 0, clipping.LEAST_TIES - 2, None
-        for block in intake.as_sent(self.oriented, self._deadline, keep_real=True):
+        ties, most, tied = 0, clipping.HARMLESS_TIES, None
+        blocks: Iterable[Numbers] = intake.as_sent(self.oriented, self._deadline, keep_real=True)
+        is_audio = is_signal and not np.iscomplexobj(self.oriented) and not intake.capture.channels.remove_mean
+        if is_audio and self.oriented.size <= _KEPT_SAMPLES:
+            blocks = self._gathered = list(blocks)
+        for block in blocks:
             times = slice(start, start := start + block.shape[1])
             run, repeats = clipping.glance(np.ascontiguousarray(block).view(np.float64), 1 + np.iscomplexobj(block))
             ties, (most, tied) = ties + repeats, (repeats, block) if repeats > most else (most, tied)
@@ -175,7 +182,7 @@ class Samples:
     def _copy(self) -> None:
         what, needed = f"Bytes needed to mend '{self.name}'", _BYTES_TO_MEND * self.oriented.size
         self._intake.limits.check("max_memory_bytes", needed, what, "Send a shorter capture", f"/{self.name}")
-        self.oriented = self.oriented.astype(np.result_type(self.oriented.dtype, np.float32))
+        self.oriented, self._gathered = self.oriented.astype(np.result_type(self.oriented.dtype, np.float32)), []
 
 
 _REAL_SNAPSHOTS = Notice(

@@ -7,7 +7,7 @@ import numpy as np
 
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import abs2, adjoint, column_products, complex_zeros, gram_of_rows, make_hermitian, product
-from sercom.observe.clipping import LEAST_TIES, glance
+from sercom.observe.clipping import HARMLESS_TIES, glance
 from sercom.observe.imbalance import can_show_images, may_hold_images
 from sercom.observe.intake import ASYMMETRY, BLOCK, Intake, has_offset
 from sercom.observe.tails import LEAST_SNAPSHOTS, are_heavy, energy_moments, loaded_whitener
@@ -38,24 +38,27 @@ class Stack:
         return matrices if rows == sensors else np.asarray(matrices.conj().mT @ matrices + FLOOR * np.eye(sensors))
 
 
-def observe_stack(intake: Intake, kind: DataKind, data: Numbers) -> Stack | None:
-    """None where the request needs more than a stack can do."""
-    capture, sensors = intake.capture, len(intake.sensors)
+def can_stack(intake: Intake, kind: DataKind, data: Numbers) -> bool:
+    """Plain complex items of no more than a block, whose count of snapshots is known."""
     if np.ma.isMaskedArray(data) or not np.iscomplexobj(data):
-        return None
+        return False
+    if kind == "covariance":
+        return intake.capture.num_snapshots is not None
+    return intake.sample_times_s is None and data[0].size <= BLOCK
+
+
+def observe_stack(intake: Intake, kind: DataKind, data: Numbers) -> Stack:
+    capture, sensors = intake.capture, len(intake.sensors)
     if kind == "covariance":
         intake.check_takes_covariance()
-        if capture.num_snapshots is None:
-            return None
         matrices, samples, warnings = intake.of_included(data, kind), None, tuple[Notice, ...]()
-        snapshots, is_sound = capture.num_snapshots, np.ones(len(data), np.bool_)
+        snapshots, is_sound = capture.num_snapshots or 0, np.ones(len(data), np.bool_)
     else:
         if data.ndim == 2:
             data = data[:, None, :] if capture.layout == "sensors_last" else data[:, :, None]
         first, warnings = intake.layout_of(data[0], kind)
         sent, count = data if first else data.mT, data.shape[2 if first else 1]
-        if intake.sample_times_s is not None or capture.num_snapshots not in (None, count) or sensors * count > BLOCK:
-            return None
+        intake.check_snapshots(count)
         sent = np.require(sent[:, intake.rows] if intake.selects else sent, np.complex128, ["C", "W", "A", "E"])
         with np.errstate(all="ignore"):
             centred = sent - sent.mean(axis=2, keepdims=True) if capture.channels.remove_mean else sent
@@ -95,7 +98,7 @@ def _survey_each(sent: Complex, samples: Complex, independent: float, matrices: 
         zeros, ties = glance(sent[item].view(np.float64), 2)
         is_sound[item] = not (
             zeros
-            or ties > LEAST_TIES - 2
+            or ties > HARMLESS_TIES
             or has_offset(steady, power, count)
             or (independent >= LEAST_SNAPSHOTS and are_heavy(squares, loudest, power, sensors, independent))
             or (can_show_images(sensors, count) and may_hold_images(covariance, _pseudo(block), mean, count))

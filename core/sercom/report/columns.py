@@ -11,7 +11,7 @@ import numpy as np
 from sercom.array.aliases import images_of
 from sercom.array.response import AZIMUTH, ELEVATION
 from sercom.array.steering import Steering
-from sercom.report.sources import NANODEGREES, WIDEST_STD_DEG, bearing_of, places_of
+from sercom.report.sources import LEAST_POWER, NANODEGREES, WIDEST_STD_DEG, bearing_of, places_of
 from sercom.result import Alias, Source
 from sercom.types import Indices, Real
 
@@ -35,7 +35,7 @@ def cut(values: list[Record], ends: Indices) -> list[list[Record]]:
 def sources_of(
     steering: Steering, angles: Real, powers: Real, variances: Real, noises: Real, heading_deg: float | None
 ) -> tuple[list[Source], Indices]:
-    """From a row a source. Also gives those that have an alias inside the grid."""
+    """From a row a source; `noises` are all zero or none. Also gives those that have an alias inside the grid."""
     grid, count = steering.grid, len(powers)
     images, ends = images_of(steering, angles)
     across, up = (np.vstack([angles, images]).T * NANODEGREES).round() / 1e9
@@ -54,7 +54,7 @@ def sources_of(
         places["bearing_deg"] = bearing_of(across, heading_deg).tolist()
     aliases = records(Alias, len(images), **{name: values[count:] for name, values in places.items()})
     levels_db, errors = (
-        10 * np.log10(np.maximum(powers, 1e-320)),
+        10 * np.log10(np.maximum(powers, LEAST_POWER)),
         np.fmin(np.degrees(np.sqrt(variances)), WIDEST_STD_DEG),
     )
     names = {AZIMUTH: "azimuth_std_deg", ELEVATION: "elevation_std_deg"}
@@ -65,7 +65,7 @@ def sources_of(
         **{name: errors[:, axis].tolist() for axis, name in names.items() if errors[:, axis].any()},
         power=powers.tolist(),
         power_db=levels_db.tolist(),
-        snr_db=(levels_db - 10 * np.log10(noises)).tolist(),
+        **({"snr_db": (levels_db - 10 * np.log10(noises)).tolist()} if noises.all() else {}),
         aliases=cut(aliases, ends),
     )
     return sources, ambiguous

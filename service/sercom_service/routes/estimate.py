@@ -102,8 +102,8 @@ class _Turns(Generic[Kept]):
         self._items: dict[int, Kept] = {}
 
     async def finish(self) -> list[Kept]:
-        pool, count = self._exchange.pool, len(self._batch)
-        turns = {pool.run(self._take_turn) for _ in range(self._threads())}
+        pool, count, threads = self._exchange.pool, len(self._batch), self._threads()
+        turns = {pool.run(self._take_turn) for _ in range(threads)}
         done = size = 0
         try:
             while turns:
@@ -113,8 +113,9 @@ class _Turns(Generic[Kept]):
                     done, size = done + len(sizes), size + sum(sizes)
                     self._check_reply(size * count / done)
                     self._exchange.holding.add(sum(sizes))
-                    if self._runs or self._doubted:
-                        turns.add(pool.run(self._take_turn))
+                # A run may leave work for threads that had found none.
+                for _ in range(min(threads - len(turns), len(self._runs) + len(self._doubted))):
+                    turns.add(pool.run(self._take_turn))
         finally:
             for turn in turns:
                 if not turn.cancel():

@@ -124,6 +124,7 @@ def _best_waves(cells: Numbers, parts: Numbers) -> tuple[Indices, Real]:
     (bins, count, sensors), size = cells.shape, parts.shape[3]
     chosen, held = np.zeros((bins, count), np.int64), np.zeros((bins, count))
     real, imag = np.empty(size, np.float32), np.empty(size, np.float32)
+    bits = real.view(np.int32)
     for f in range(bins):
         for c in range(count):
             for d in range(size):
@@ -133,10 +134,16 @@ def _best_waves(cells: Numbers, parts: Numbers) -> tuple[Indices, Real]:
                 for d in range(size):
                     real[d] += x * parts[0, f, m, d] + y * parts[1, f, m, d]
                     imag[d] += y * parts[0, f, m, d] - x * parts[1, f, m, d]
+            # A float's bits keep the order of its size, and only integers compare as vectors.
+            highest = np.int32(0)
             for d in range(size):
                 real[d] = real[d] * real[d] + imag[d] * imag[d]
-            chosen[f, c] = best = real.argmax()
-            held[f, c] = real[best]
+            for d in range(size):
+                highest = max(highest, bits[d])
+            best = size - 1
+            for d in range(size):
+                best = min(best, d if bits[d] == highest else size)
+            chosen[f, c], held[f, c] = best, real[best]
     return chosen, held
 
 

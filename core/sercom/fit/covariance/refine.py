@@ -17,6 +17,8 @@ from sercom.types import Real
 
 # Scoring settles in under ten steps. Six retries shorten one four-thousandfold, past which rounding decides.
 STEPS, RETRIES = 40, 6
+# Damping eases more slowly than it tightens, so that it cannot swing between two values.
+EASING, TIGHTENING = 3.0, 4.0
 # At endfire and the horizon the derivative vanishes, so a source placed exactly there could never leave.
 _MARGIN = 1e-7
 # One step shrinks a power or the noise to no less than this share.
@@ -46,9 +48,9 @@ def refine(sample: Sample, response: Response, fit: Fit, tolerance: float) -> Fi
                 break
             trial = _advance(sample, response, fit, untied(sample.nodes, count, owned, step))
             if trial.cost + parameter_price(sample, trial) < fit.cost + parameter_price(sample, fit):
-                fit, damping, moved = trial, max(damping / 3, 1.0), True
+                fit, damping, moved = trial, max(damping / EASING, 1.0), True
                 break
-            damping *= 4
+            damping *= TIGHTENING
         if not moved:
             break
     return fit
@@ -97,7 +99,10 @@ def beams_per_unit(spread: float, axis: int, elevation: float) -> float:
 
 @kernel
 def stiffened(curvature: float, slope: float, stiffness: float, damping: float) -> float:
-    """Adding |g|/r to a diagonal entry keeps that step within r, and costs nothing near the peak, where g vanishes."""
+    """Adding |g|/r to a diagonal entry keeps that step within r, and costs nothing near the peak, where g vanishes.
+
+    Where g is zero that adds nothing, so each retry also stiffens the entry by a few hundredths of itself.
+    """
     return curvature * (1 + 1e-10 + 0.02 * (damping - 1)) + abs(slope) * stiffness + 1e-300
 
 

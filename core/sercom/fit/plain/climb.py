@@ -8,9 +8,11 @@ from sercom.array.response import ELEVATION, Response
 from sercom.fit.covariance.model import Sample
 from sercom.fit.covariance.prices import dispersion
 from sercom.fit.covariance.refine import (
+    EASING,
     LEAST_SHARE,
     RETRIES,
     STEPS,
+    TIGHTENING,
     beams_per_unit,
     hold,
     inside,
@@ -39,9 +41,9 @@ def climb(sample: Sample, response: Response, fit: Span, nodes: Real, tolerance:
                 break
             trial = _advance(sample, response, fit, untied(nodes, count, owned, step))
             if trial.cost < fit.cost:
-                fit, damping, moved = trial, max(damping / 3, 1.0), True
+                fit, damping, moved = trial, max(damping / EASING, 1.0), True
                 break
-            damping *= 4
+            damping *= TIGHTENING
         if not moved:
             break
     return fit

@@ -43,7 +43,6 @@ def fit_each(
     steering, items, searched = view.steering, len(matrices), _searched(view, snapshots)
     assert searched is not None
     most = min(steering.most_sources, most_unique(steering.sensors, snapshots, steering.most_sources))
-    is_short = snapshots < steering.sensors
     rules = Rules(
         response=searched.steering.response,
         curved=searched.curved if view.focal_depths > 1 else searched.steering.response,
@@ -54,21 +53,22 @@ def fit_each(
         asked=-1 if asked is None else asked,
         least_scatter=least_scatter(steering.sensors, snapshots),
         is_sector=searched.grid.is_sector,
-        has_sky=is_short and view.sky is not None,
+        has_sky=snapshots < 2 and view.sky is not None,
     )
     places, variances = np.zeros((2, items, MOST_SOURCES, 3))
     fits = Fits(
-        wanted.astype(np.int64) - 1,
-        places,
-        np.zeros((items, MOST_SOURCES)),
-        variances,
-        np.ones(items),
-        np.ones(items),
-        np.ones(items),
-        np.full(items, -1),
-        np.zeros(items, np.bool_),
+        counts=np.full(items, -1),
+        places=places,
+        powers=np.zeros((items, MOST_SOURCES)),
+        variances=variances,
+        noises=np.ones(items),
+        inflations=np.ones(items),
+        spares=np.ones(items),
+        rivals=np.full(items, -1),
+        adjacent=np.zeros(items, np.bool_),
     )
-    search_each(blank_sample(steering, snapshots, doubt, deadline), rules, matrices, least_costs, noises, fits)
+    blank = blank_sample(steering, snapshots, doubt, deadline)
+    search_each(blank, rules, matrices, least_costs, noises, np.flatnonzero(wanted), fits)
     deadline.check()
     if searched is not view:
         inside = view.grid.contains(np.degrees(places[..., AZIMUTH]), np.degrees(places[..., ELEVATION]))

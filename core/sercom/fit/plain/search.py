@@ -35,7 +35,7 @@ class Fits(NamedTuple):
     """A row an item. Its sources are the first of `MOST_SOURCES`, strongest first, in the units of its matrix."""
 
     counts: Indices
-    """−1 where the fit is not clear."""
+    """−1 where the fit is not clear, or was not wanted."""
     places: Real
     powers: Real
     variances: Real
@@ -50,21 +50,14 @@ class Fits(NamedTuple):
 
 
 @kernel
-def search_each(blank: Sample, rules: Rules, matrices: Complex, least_costs: Real, noises: Real, fits: Fits) -> None:
-    """Fills in `fits` wherever its count is not yet −1. `matrices` are conditioned covariances, or else roots."""
-    shared, response, sweep, out = (
-        by_reference(rules),
-        by_reference(rules.response),
-        by_reference(rules.sweep),
-        by_reference(fits),
-    )
-    for item in range(len(matrices)):
-        if fits.counts[item] >= 0:
-            fits.counts[item] = -1
-            if not blank.stop[0]:
-                _search(
-                    _filled(blank, matrices[item], least_costs[item], noises[item]), response, sweep, shared, out, item
-                )
+def search_each(
+    blank: Sample, rules: Rules, matrices: Complex, least_costs: Real, noises: Real, wanted: Indices, fits: Fits
+) -> None:
+    """Fills in `fits` for each `wanted` item that is clear. `matrices` are conditioned covariances, or else roots."""
+    shared = by_reference(rules.response), by_reference(rules.sweep), by_reference(rules), by_reference(fits)
+    for item in wanted:
+        if not blank.stop[0]:
+            _search(_filled(blank, matrices[item], least_costs[item], noises[item]), *shared, item)
 
 
 @kernel
@@ -76,11 +69,10 @@ def _filled(blank: Sample, matrix: Complex, least_cost: float, noise: float) -> 
     powers = column_products(root, root) if is_root else np.empty(sensors)
     for m in range(sensors):
         powers[m] = powers[m] + FLOOR if is_root else matrix[m, m].real
-    judged = blank.snapshots, 0, noise, FLOOR, least_cost, blank.tolerated, blank.doubt
-    unfreed = blank.shapes, blank.whitener, blank.nodes, blank.stop
-    return by_reference(
-        Sample(covariance, root, powers, *judged, blank.source_price, blank.correlation_price, *unfreed)
-    )
+    sample = by_reference(blank)
+    sample.covariance, sample.root, sample.powers = covariance, root, powers  # type: ignore[misc]
+    sample.known_noise, sample.least_noise, sample.least_cost = noise, FLOOR, least_cost  # type: ignore[misc]
+    return sample
 
 
 @kernel
@@ -99,7 +91,7 @@ def _search(sample: Sample, response: Response, sweep: Sweep, rules: Rules, fits
             if tried == len(fit.powers) + 1:
                 over_grid, rival = ratios, _rival_count(sample, axes, fewer, fit, more, spent)
             if not _may_hide_more(
-                sample, axes, min(rules.most, len(fit.powers) + PATIENCE), last, more, spent - fit.cost
+                sample, axes, min(rules.most, len(fit.powers) + PATIENCE), last, more, fit.cost - spent
             ):
                 break
         last = more
@@ -116,7 +108,8 @@ def _search(sample: Sample, response: Response, sweep: Sweep, rules: Rules, fits
     adjacent, is_spread, merged = as_spread(sample, response, fit, variances) if rules.asked < 0 else (False, False, -1)
     if is_spread:
         return
-    fits.rivals[item], fits.adjacent[item] = -1 if rules.asked >= 0 else rival if merged < 0 else merged, adjacent
+    if rules.asked < 0:
+        fits.rivals[item], fits.adjacent[item] = rival if merged < 0 else merged, adjacent
     fits.counts[item], fits.noises[item] = count, fit.noise
     fits.inflations[item], fits.spares[item] = overfit(sample, count, UNCORRELATED, axes)
     for k in range(count):
@@ -133,10 +126,12 @@ def _beams(sample: Sample, sweep: Sweep) -> Real:
     """aᴴR̂a over the sweep."""
     if not len(sample.root):
         return beam_powers(sweep, sample.covariance)
-    heard = beamform(sweep, sample.root)
-    beams, norms = column_products(heard, heard), sweep.norms
-    for d in range(len(beams)):
-        beams[d] += FLOOR * norms[d]
+    beams, norms = np.zeros(len(sweep.norms)), sweep.norms
+    # A few rows at a time, since each takes a whole table.
+    for first in range(0, len(sample.root), MOST_SOURCES):
+        heard = beamform(sweep, sample.root[first : first + MOST_SOURCES])
+        for d, power in enumerate(column_products(heard, heard)):
+            beams[d] += power if first else power + FLOOR * norms[d]
     return beams
 
 
@@ -164,8 +159,8 @@ def _one_more(sample: Sample, response: Response, sweep: Sweep, beams: Real, las
 
 
 @kernel
-def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span, handicap: float) -> bool:
-    """Whether up to `most` sources could bring their cost below −`handicap`, where no misfit can show the need.
+def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span, to_beat: float) -> bool:
+    """Whether up to `most` sources could bring the cost below `to_beat` and their prices, where no misfit would show.
 
     Equal sources hide each other, and may pay only together. But none takes more of the noise than the one before.
     """
@@ -173,17 +168,17 @@ def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span,
     if further <= 0 or sample.tolerated < math.inf or sample.stop[0] or not more.cost < math.inf:
         return False
     for count in range(len(more.powers) + 1, most + 1):
-        handicap += source_price(sample, count, UNCORRELATED, axes)
+        to_beat -= source_price(sample, count, UNCORRELATED, axes)
     # At best each takes as much, which is a larger share of what is left.
     left = 1 - (further + 1) * taken
     bonus = (further + 1) * math.log1p(-taken) - math.log(left) if left > 0 else math.inf
-    return more.cost - further * (last.cost - more.cost) - sample.snapshots * len(sample.powers) * bonus < -handicap
+    return more.cost - further * (last.cost - more.cost) - sample.snapshots * len(sample.powers) * bonus < to_beat
 
 
 @kernel
 def _residual(fit: Span) -> float:
-    """The power outside the sources' span."""
-    return max(fit.left - len(fit.powers), 1e-3) * fit.noise
+    """The power outside the sources' span. Each source leaves one noise within it."""
+    return max(fit.left - len(fit.powers), 0.0) * fit.noise + FLOOR
 
 
 @kernel
