@@ -95,7 +95,7 @@ class Spectrum:
 class SolverReport:
     """How the spectrum was reached."""
 
-    name: Annotated[str, _about("`newton`, `reference`, or `direct` for a closed form.")] = "direct"
+    name: Annotated[str, _about("`newton`, `reference`, or `direct` for a closed form or no spectrum.")] = "direct"
     iterations: Annotated[int, _about("Steps taken.")] = 0
     converged: Annotated[bool, _about("Whether the stopping rule was met.")] = True
 

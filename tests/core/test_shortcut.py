@@ -8,6 +8,7 @@ import pytest
 import sercom
 from benchmarks.accuracy.scenes import Scene, circle, gaussian, line
 from sercom.pipeline import Pipeline
+from sercom_service.replies import to_json
 
 PAIR = Scene("", line(range(12)), [60.2, 110.3], 10, 50)
 ONE = Scene("", line(range(8)), [60.2, 100.3], 25, 1, steady=True)
@@ -102,7 +103,11 @@ def test_clean_items_take_the_shortcut_to_the_pipelines_results(scene, fields, i
     results = sercom.estimate_batch(array, **fields)
     assert len(alone) <= 6
     np.testing.assert_array_equal(fields[kind], sent)
-    assert_same(results, list(one_at_a_time(array, **fields)))
+    singles = list(one_at_a_time(array, **fields))
+    assert_same(results, singles)
+    # Only with few snapshots do the two take other steps: the pipeline has a covariance, and a stack has none.
+    if kind == "covariance" or scene.snapshots >= len(scene.positions):
+        assert list(map(to_json, results)) == list(map(to_json, singles))
 
 
 def spoilt(data):

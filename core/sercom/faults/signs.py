@@ -45,4 +45,4 @@ def may_be_one_wave(powers: Real, noise: float | Real, channel_powers: Real) -> 
     total = powers.sum(axis=-1) + 1e-300
     further, uneven = 1 - powers.max(axis=-1) / total, 1 - np.sqrt(channel_powers).mean(axis=-1) ** 2
     is_even = (uneven < _UNEVEN_NOISES * noise) & (uneven - noise / 2 < _IN_LEVELS * further * total)
-    return np.asarray(is_even & (further > BY_NOISE * noise / total))
+    return np.asarray(is_even & (further + noise > MATERIAL + BY_NOISE * noise / total))

@@ -28,9 +28,16 @@ def can_show_images(sensors: int, snapshots: int) -> bool:
     return sensors <= _MOST_SENSORS and snapshots >= _SNAPSHOTS_A_SENSOR * sensors
 
 
+def products_of(blocks: Complex) -> Real:
+    """For … × sensors × samples. One symmetric real product holds both Y Yᴴ and Y Yᵀ, for the price of either."""
+    parts = np.empty((*blocks.shape[:-2], 2 * blocks.shape[-2], blocks.shape[-1]))
+    np.concatenate([blocks.real, blocks.imag], axis=-2, out=parts)
+    return parts @ parts.mT
+
+
 @kernel
 def moments(gram: Real, count: int) -> tuple[Complex, Complex]:
-    """Y Yᴴ / N and Y Yᵀ / N, from the products of all real parts and then all imaginary ones."""
+    """Y Yᴴ / N and Y Yᵀ / N, from `products_of`."""
     sensors = len(gram) // 2
     covariance, pseudo = complex_zeros(sensors, sensors), complex_zeros(sensors, sensors)
     for m in range(sensors):

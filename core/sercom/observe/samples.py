@@ -86,9 +86,7 @@ class Samples:
         gram, sums = np.zeros((2 * sensors, 2 * sensors)), np.zeros(sensors, np.complex128)
         with np.errstate(all="ignore"):
             for block in blocks:
-                # One symmetric real product holds both Y Yᴴ and Y Yᵀ, for less than the price of either.
-                parts = np.concatenate([block.real, block.imag])
-                gram += parts @ parts.T
+                gram += imbalance.products_of(block)
                 sums += block.sum(axis=1)
         (covariance, pseudo), mean = imbalance.moments(gram, count), sums / count
         if tested:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import abs2, adjoint, column_products, complex_zeros, gram_of_rows, make_hermitian, product
+from sercom.kernels.linalg import abs2, column_products, complex_zeros, make_hermitian
 from sercom.observe.clipping import HARMLESS_TIES, glance
-from sercom.observe.imbalance import can_show_images, may_hold_images
+from sercom.observe.imbalance import can_show_images, may_hold_images, moments, products_of
 from sercom.observe.intake import ASYMMETRY, BLOCK, Intake, has_offset
 from sercom.observe.tails import LEAST_SNAPSHOTS, are_heavy, energy_moments, loaded_whitener
 from sercom.observe.white import FLOOR, LOUDEST_POWER, condition
@@ -63,23 +63,24 @@ def observe_stack(intake: Intake, kind: DataKind, data: Numbers) -> Stack:
         with np.errstate(all="ignore"):
             centred = sent - sent.mean(axis=2, keepdims=True) if capture.channels.remove_mean else sent
             samples = np.ascontiguousarray(intake.adjusted(centred))
+            products = products_of(samples) if count >= sensors else np.empty((len(data), 0, 0))
         matrices = np.empty((len(data), min(count, sensors), sensors), np.complex128)
         snapshots = max(count - capture.channels.remove_mean, 1)
-        is_sound = _survey_each(sent, samples, float(snapshots), matrices) & sent[:, :, 0].imag.any(axis=1)
+        is_sound = _survey_each(sent, samples, products, float(snapshots), matrices) & sent[:, :, 0].imag.any(axis=1)
     return Stack(matrices, *_condition_each(matrices, is_sound), is_sound, float(snapshots), samples, warnings)
 
 
 @kernel
-def _survey_each(sent: Complex, samples: Complex, independent: float, matrices: Complex) -> Flags:
+def _survey_each(sent: Complex, samples: Complex, products: Real, independent: float, matrices: Complex) -> Flags:
     """Fills in `matrices`. An item is sound without zeros, clipping, an offset, images or heavy tails."""
     (items, sensors, count), is_sound = samples.shape, np.empty(len(samples), np.bool_)
     for item in range(items):
-        block, covariance, mean = samples[item], complex_zeros(0, 0), complex_zeros(1, sensors)[0]
-        if matrices.shape[1] == sensors:
-            covariance = gram_of_rows(block)
+        block, mean = samples[item], complex_zeros(1, sensors)[0]
+        covariance, pseudo = moments(products[item], count)
+        if count >= sensors:
             for m in range(sensors):
                 for n in range(sensors):
-                    matrices[item, m, n] = covariance[m, n] = covariance[m, n] * (1 / count)
+                    matrices[item, m, n] = covariance[m, n]
         else:
             for t in range(count):
                 for m in range(sensors):
@@ -101,19 +102,9 @@ def _survey_each(sent: Complex, samples: Complex, independent: float, matrices: 
             or ties > HARMLESS_TIES
             or has_offset(steady, power, count)
             or (independent >= LEAST_SNAPSHOTS and are_heavy(squares, loudest, power, sensors, independent))
-            or (can_show_images(sensors, count) and may_hold_images(covariance, _pseudo(block), mean, count))
+            or (can_show_images(sensors, count) and may_hold_images(covariance, pseudo, mean, count))
         )
     return is_sound
-
-
-@kernel
-def _pseudo(block: Complex) -> Complex:
-    """Y Yᵀ / N"""
-    turned = adjoint(block)
-    for t in range(len(turned)):
-        for m in range(len(block)):
-            turned[t, m] = turned[t, m].conjugate() * (1 / len(turned))
-    return product(block, turned)
 
 
 @kernel

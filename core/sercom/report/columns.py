@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
@@ -53,10 +54,7 @@ def sources_of(
     if heading_deg is not None:
         places["bearing_deg"] = bearing_of(across, heading_deg).tolist()
     aliases = records(Alias, len(images), **{name: values[count:] for name, values in places.items()})
-    levels_db, errors = (
-        10 * np.log10(np.maximum(powers, LEAST_POWER)),
-        np.fmin(np.degrees(np.sqrt(variances)), WIDEST_STD_DEG),
-    )
+    levels_db, errors = _decibels(powers), np.fmin(np.degrees(np.sqrt(variances)), WIDEST_STD_DEG)
     names = {AZIMUTH: "azimuth_std_deg", ELEVATION: "elevation_std_deg"}
     sources = records(
         Source,
@@ -65,7 +63,12 @@ def sources_of(
         **{name: errors[:, axis].tolist() for axis, name in names.items() if errors[:, axis].any()},
         power=powers.tolist(),
         power_db=levels_db.tolist(),
-        **({"snr_db": (levels_db - 10 * np.log10(noises)).tolist()} if noises.all() else {}),
+        **({"snr_db": (levels_db - _decibels(noises)).tolist()} if noises.all() else {}),
         aliases=cut(aliases, ends),
     )
     return sources, ambiguous
+
+
+def _decibels(powers: Real) -> Real:
+    """NumPy's logarithm may differ from Python's in the last digit."""
+    return 10 * np.fromiter(map(math.log10, np.maximum(powers, LEAST_POWER).tolist()), np.float64, len(powers))

@@ -137,11 +137,13 @@ def test_the_spectrum_of_a_real_radio_holds_its_sources_power(shared):
 
 
 def test_clean_data_seldom_needs_the_whole_search(monkeypatch):
-    calls, search = [], fitter.search
-    monkeypatch.setattr(fitter, "search", lambda *arguments: calls.append(1) or search(*arguments))
+    guided, search = [], fitter.search
+    monkeypatch.setattr(fitter, "search", lambda *given: guided.append(len(given[2].guides) > 0) or search(*given))
     for seed in range(100):
         Scene("", line(range(12)), [60, 110], 10, 100).estimate(seed)
-    assert len(calls) <= 6
+    firsts, rivals = guided.count(False), guided.count(True)
+    assert firsts <= 5
+    assert rivals <= 6
 
 
 def test_the_compiled_search_stops_when_its_deadline_is_cancelled(monkeypatch):

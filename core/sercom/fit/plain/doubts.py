@@ -27,6 +27,7 @@ from sercom.types import Indices, Real
 # An eigenvalue 70 dB down may be only single precision's rounding, as where channels copy each other.
 _LEAST_LEVEL = 1e-7
 # In one snapshot each wave takes three numbers. With a third as many waves as sensors, half are left to check them.
+# Waves too faint to imitate a fault are not counted.
 _SENSORS_A_WAVE = 3
 _NODES, _WEIGHTS = SPREAD.nodes[None].copy(), SPREAD.weights
 
@@ -116,7 +117,7 @@ def _may_be_ghosts(sample: Sample, response: Response, rules: Rules, fit: Span, 
         return not (rank <= count <= max(rank, 1) and levels[int(sample.snapshots / 2)] > _LEAST_LEVEL)
     if count < 2:
         return False
-    if rules.has_sky or _SENSORS_A_WAVE * count > len(sample.powers):
+    if rules.has_sky or _SENSORS_A_WAVE * (count - ghosts(fit.powers)) > len(sample.powers):
         return True
     if rules.focal_depths == 1:
         return False
