@@ -1,17 +1,17 @@
 """A blind batch in the library against the ten lines of MUSIC that most people run, on one core."""
 
+import itertools
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from statistics import median
 
 import numpy as np
 
 import sercom
 from benchmarks.accuracy.scenes import Scene, line
 from benchmarks.table import header, row
-from sercom.types import Complex
+from sercom.types import Complex, Real
 
 # Sensors, snapshots, and items in a batch.
 _SIZES = ((8, 1, 4000), (86, 1, 1000), (12, 50, 1000), (256, 512, 10))
@@ -19,7 +19,7 @@ _ROUNDS = 7
 
 
 @contextmanager
-def on_cores(count: int) -> Iterator[None]:
+def _on_cores(count: int) -> Iterator[None]:
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(cores)[-count:])
     try:
@@ -32,10 +32,11 @@ def report() -> None:
     header("sensors × snapshots", "MUSIC, count given", "`estimate_batch`, blind", "time over MUSIC's", "count right")
     for size in _SIZES:
         _race(*size)
-    header("items of 12 sensors × 50 snapshots", "one core", "two cores", "speed-up")
+    header("2,000 items of 12 sensors × 50 snapshots", "one core", "two cores", "speed-up")
     stack = _stack(12, 50, 2000)
-    one, two = _medians(lambda: _blind(stack, 1), lambda: _blind(stack, 2))
-    row(f"{len(stack):,}", f"{one * 1e3:.0f} ms", f"{two * 1e3:.0f} ms", f"{one / two:.2f}×")
+    times = _times(3 * _ROUNDS, lambda: _blind(stack, 1), lambda: _blind(stack, 2))
+    for name, (one, two) in {"median": np.median(times, axis=1), "fastest": times.min(axis=1)}.items():
+        row(f"{name} of {times.shape[1]} rounds", f"{one * 1e3:.0f} ms", f"{two * 1e3:.0f} ms", f"{one / two:.2f}×")
 
 
 def _race(sensors: int, snapshots: int, items: int) -> None:
@@ -47,7 +48,7 @@ def _race(sensors: int, snapshots: int, items: int) -> None:
             noise_space = np.linalg.eigh(data @ data.conj().T / snapshots)[1][:, :-2]
             1 / (np.abs(adjoint @ noise_space) ** 2).sum(axis=1)
 
-    theirs, ours = _medians(music, lambda: _blind(stack, 1))
+    theirs, ours = np.median(_times(_ROUNDS, music, lambda: _blind(stack, 1)), axis=1)
     right = np.mean([len(result.sources) == 2 for result in _blind(stack, 1)])
     times = (f"{seconds / items * 1e6:,.0f} µs" for seconds in (theirs, ours))
     row(f"{sensors} × {snapshots}", *times, f"{ours / theirs:.2f}", f"{right:.1%}")
@@ -60,18 +61,17 @@ def _stack(sensors: int, snapshots: int, items: int) -> Complex:
 
 
 def _blind(stack: Complex, cores: int) -> list[sercom.Result]:
-    with on_cores(cores):
+    with _on_cores(cores):
         return sercom.estimate_batch(
             sercom.ula(stack.shape[1]), snapshots=stack, layout="sensors_first", include_spectrum=False
         )
 
 
-def _medians(*runs: Callable[[], object]) -> list[float]:
-    """They take turns, so that all meet the same machine."""
-    times: list[list[float]] = [[] for _ in runs]
-    for _ in range(_ROUNDS):
-        for run, seen in zip(runs, times, strict=True):
-            began = time.perf_counter()
-            run()
-            seen.append(time.perf_counter() - began)
-    return [median(seen) for seen in times]
+def _times(rounds: int, *runs: Callable[[], object]) -> Real:
+    """Runs × rounds. They take turns, so that all meet the same machine."""
+    times = np.empty((len(runs), rounds))
+    for turn, n in itertools.product(range(rounds), range(len(runs))):
+        began = time.perf_counter()
+        runs[n]()
+        times[n, turn] = time.perf_counter() - began
+    return times

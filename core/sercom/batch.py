@@ -192,9 +192,11 @@ class Runnable(Protocol[Item_co]):
 
 
 def runs_of(batch: Runnable[Item], threads: int) -> Iterator[range]:
-    """Several for each thread, so that they end together."""
-    length = max(min(len(batch) // (8 * threads) if threads > 1 else len(batch), batch.longest_run), 1)
-    return (range(start, min(start + length, len(batch))) for start in range(0, len(batch), length))
+    """Shorter towards the end, so that the threads finish together, to within 2% of their work."""
+    start, count = 0, len(batch)
+    while start < count:
+        fair = max((count - start) // (2 * threads), count // (50 * threads), 1) if threads > 1 else count
+        yield range(start, start := min(start + min(fair, batch.longest_run), count))
 
 
 def on_all_cores(batch: Runnable[Item], deadline: Deadline) -> Iterator[Item]:

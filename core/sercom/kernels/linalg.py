@@ -94,15 +94,21 @@ def abs2(z: complex) -> float:
 
 
 @kernel
+def product_into(out: Complex, a: Complex, b: Complex, is_adjoint: bool) -> None:
+    """A B or Aᴴ B, from as many rows of B as A needs."""
+    (m, n), k = out.shape, a.shape[0 if is_adjoint else 1]
+    if m * n * k > _FEW_PRODUCTS:
+        _zgemm((_PLAIN, _ADJOINT if is_adjoint else _PLAIN, n, m, k, 1 + 0j, b, n, a, a.shape[1], 0j, out, n))
+    else:
+        for i in range(m):
+            mix_into_row(out, i, a, b, k, is_adjoint)
+
+
+@kernel
 def product(a: Complex, b: Complex) -> Complex:
     """A B"""
-    (m, k), n = a.shape, b.shape[1]
-    out = np.empty((m, n), np.complex128)
-    if m * n * k > _FEW_PRODUCTS:
-        _zgemm((_PLAIN, _PLAIN, n, m, k, 1 + 0j, b, n, a, k, 0j, out, n))
-        return out
-    for i in range(m):
-        mix_into_row(out, i, a, b, k, False)
+    out = np.empty((len(a), b.shape[1]), np.complex128)
+    product_into(out, a, b, False)
     return out
 
 
@@ -115,13 +121,8 @@ def through(matrix: Complex, columns: Complex) -> Complex:
 @kernel
 def inner(a: Complex, b: Complex) -> Complex:
     """Aᴴ B"""
-    (k, m), n = a.shape, b.shape[1]
-    out = np.empty((m, n), np.complex128)
-    if m * n * k > _FEW_PRODUCTS:
-        _zgemm((_PLAIN, _ADJOINT, n, m, k, 1 + 0j, b, n, a, m, 0j, out, n))
-        return out
-    for i in range(m):
-        mix_into_row(out, i, a, b, k, True)
+    out = np.empty((a.shape[1], b.shape[1]), np.complex128)
+    product_into(out, a, b, True)
     return out
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sercom.kernels.jit import kernel
+from sercom.kernels.linalg import abs2
 from sercom.observe.white import check_power
 from sercom.types import Flags, Indices, Numbers, Real
 
@@ -86,17 +88,8 @@ class Spectra:
 
     def density(self, *, real: bool) -> Real:
         """Each Hann bin's mean power at a sensor, summed over the frames."""
-        rows = self.plain.reshape(-1, self.plain.shape[2])
-        hann = np.empty_like(rows)
-        np.add(rows[:, :-2], rows[:, 2:], out=hann[:, 1:-1])
-        # Past each end lies a real signal's mirror image, or a complex one's other end.
-        hann[:, 0] = rows[:, 1] + (rows[:, 1].conj() if real else rows[:, -1])
-        hann[:, -1] = rows[:, -2] + (rows[:, -2].conj() if real else rows[:, 0])
-        hann *= -0.5
-        hann += rows
-        parts = hann.view(np.float32)
-        squares = np.einsum("rb,rb->b", parts, parts)
-        return np.asarray(self.power_scale * (squares[::2] + squares[1::2]) / len(self.plain))
+        rows = np.ascontiguousarray(self.plain).reshape(-1, self.plain.shape[2])
+        return np.asarray(self.power_scale * _hann_powers(rows, real) / len(self.plain))
 
     def windowed(self, bins: Indices) -> tuple[Numbers, Numbers]:
         """Bins × sensors × frames under the Hann window; and under its derivative, which scales each
@@ -105,6 +98,22 @@ class Spectra:
         gathered = np.ascontiguousarray(self.plain[:, :, needed].transpose(2, 0, 1))
         below, here, above = (gathered[place] for place in places.reshape(3, -1))
         return here - (below + above) * 0.5, (below - above) * 0.5
+
+
+@kernel
+def _hann_powers(rows: Numbers, real: bool) -> Real:
+    """Each bin's, summed over the rows."""
+    bins, half = rows.shape[1], np.float32(0.5)
+    sums = np.zeros(bins)
+    for row in rows:
+        for b in range(bins - 2):
+            x = row[b + 1].real - half * (row[b].real + row[b + 2].real)
+            y = row[b + 1].imag - half * (row[b].imag + row[b + 2].imag)
+            sums[b + 1] += x * x + y * y
+        # Past each end lies a real signal's mirror image, or a complex one's other end.
+        sums[0] += abs2(row[0] - half * (row[1] + (row[1].conjugate() if real else row[-1])))
+        sums[-1] += abs2(row[-1] - half * (row[-2] + (row[-2].conjugate() if real else row[0])))
+    return sums
 
 
 def transforms(blocks: Iterable[Numbers], length: int, gaps: Flags | None, *, real: bool) -> Iterator[Spectra]:

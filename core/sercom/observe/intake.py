@@ -200,6 +200,11 @@ class Intake:
             else:
                 yield np.asarray(block[self.rows] if self.selects else block, np.complex128)
 
+    def clip_of(self, oriented: Numbers) -> list[Numbers]:
+        """A real signal as one block, if it is no more than a segment's few; otherwise none."""
+        is_short = not np.iscomplexobj(oriented) and len(self.rows) * oriented.shape[1] <= 4 * BLOCK
+        return [self._gathered(np.asarray(oriented))] if is_short else []
+
     def _gathered(self, block: Numbers) -> Real:
         """Audio is interleaved, and is gathered fastest a channel at a time, from a stretch that stays in cache."""
         gathered, length = np.empty((len(self.rows), block.shape[1])), max(_CACHED // len(block), 1024)

@@ -1,7 +1,7 @@
 """One item's samples made sound: gaps found, channels brought into step, and receivers' faults measured."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from sercom.types import Complex, Flags, Numbers, Real
 
 # A copy and its flags, for each sample.
 _BYTES_TO_MEND = 18
-# Gathering interleaved channels is slow, so a clip is gathered once. It takes no more than one segment's transform.
-_KEPT_SAMPLES = 2**20
 
 
 class Samples:
@@ -104,11 +102,10 @@ class Samples:
         intake, is_signal, start = self._intake, self.name != "snapshots", 0
         gaps: Flags | None = None
         ties, most, tied = 0, clipping.HARMLESS_TIES, None
-        blocks: Iterable[Numbers] = intake.as_sent(self.oriented, self._deadline, keep_real=True)
-        is_audio = is_signal and not np.iscomplexobj(self.oriented) and not intake.capture.channels.remove_mean
-        if is_audio and self.oriented.size <= _KEPT_SAMPLES:
-            blocks = self._gathered = list(blocks)
-        for block in blocks:
+        if is_signal and not intake.capture.channels.remove_mean:
+            # Gathering interleaved channels is slow, so a clip is gathered once.
+            self._gathered = intake.clip_of(self.oriented)
+        for block in self._gathered or intake.as_sent(self.oriented, self._deadline, keep_real=True):
             times = slice(start, start := start + block.shape[1])
             run, repeats = clipping.glance(np.ascontiguousarray(block).view(np.float64), 1 + np.iscomplexobj(block))
             ties, (most, tied) = ties + repeats, (repeats, block) if repeats > most else (most, tied)

@@ -11,6 +11,8 @@ import numpy as np
 
 from sercom.array.response import waves_in_bins
 from sercom.fit.bins.field import Field
+from sercom.kernels.jit import kernel
+from sercom.kernels.linalg import adjoint, product_into
 from sercom.types import Complex, Flags, Real
 
 # Keeps sources apart in a bin where the array cannot: at a low frequency, or on a grating lobe. So much of
@@ -29,6 +31,33 @@ def diagonal(matrices: Complex) -> Real:
 
 def trace_product(first: Complex, second: Complex) -> Real:
     return np.asarray(np.einsum("...mn,...nm->...", first, second).real)
+
+
+@kernel
+def _normal_equations(precision: Complex, waves: Complex, ridge: float) -> tuple[Complex, Complex]:
+    """In each bin, Q A and AᴴQᴴA. A source that is not active there has no wave, and gets a 1."""
+    bins, sensors, count = waves.shape
+    beams, gram = np.empty((bins, sensors, count), np.complex128), np.empty((bins, count, count), np.complex128)
+    for f in range(bins):
+        product_into(beams[f], precision[f], waves[f], False)
+        product_into(gram[f], beams[f], waves[f], True)
+        for k in range(count):
+            gram[f, k, k] += ridge * gram[f, k, k].real + (gram[f, k, k] == 0)
+    return beams, gram
+
+
+@kernel
+def _projections(precision: Complex, beams: Complex, gains: Complex) -> tuple[Complex, Complex]:
+    """`unmixing` and `projector`."""
+    bins, sensors, count = beams.shape
+    unmixing, projector = np.empty((bins, count, sensors), np.complex128), np.empty(precision.shape, np.complex128)
+    for f in range(bins):
+        product_into(unmixing[f], gains[f], adjoint(beams[f]), False)
+        product_into(projector[f], beams[f], unmixing[f], False)
+        for m in range(sensors):
+            for n in range(sensors):
+                projector[f, m, n] = precision[f, m, n] - projector[f, m, n]
+    return unmixing, projector
 
 
 @dataclass(frozen=True)
@@ -89,27 +118,26 @@ class Fit:
         return self.field.received(self.bare_waves, self.places)
 
     @functools.cached_property
-    def _solved(self) -> tuple[Complex, Complex]:
-        waves = self.waves * self.active[:, None, :]
-        beams = (self.precision @ waves).conj().mT
-        gram = beams @ waves
-        gram += (_RIDGE * self.field.rounding * diagonal(gram) + ~self.active)[:, :, None] * np.eye(len(self))
-        return beams, np.asarray(np.linalg.inv(gram) * self.active[:, None, :], np.complex128)
+    def _solved(self) -> tuple[Complex, Complex, Complex]:
+        waves, precision = self.waves * self.active[:, None, :], np.require(self.precision, requirements=["C", "W"])
+        beams, gram = _normal_equations(precision, np.ascontiguousarray(waves), _RIDGE * self.field.rounding)
+        gains = np.asarray(np.linalg.inv(gram) * self.active[:, None, :], np.complex128)
+        return gains, *_projections(precision, beams, gains)
 
     @property
     def noise_gains(self) -> Complex:
         """Bins × K × K: the covariance of `unmixing`'s outputs for noise alone, over `level`."""
-        return self._solved[1]
+        return self._solved[0]
 
-    @functools.cached_property
+    @property
     def unmixing(self) -> Complex:
         """Bins × K × sensors: unit gain on one active source and none on the others."""
-        return self.noise_gains @ self._solved[0]
+        return self._solved[1]
 
-    @functools.cached_property
+    @property
     def projector(self) -> Complex:
         """The precision with the sources projected out."""
-        return self.precision - self._solved[0].conj().mT @ self.unmixing
+        return self._solved[2]
 
     @functools.cached_property
     def level(self) -> Real:

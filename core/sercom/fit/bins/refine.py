@@ -54,7 +54,7 @@ class Slopes:
         rates = 2 * np.pi * fit.frequencies_hz * fit.active
         waves = 1j * rates[:, None, :] * fit.bare_waves
         tangents = np.concatenate([waves[:, :, owners] * turns, waves * fit.leads], axis=2)
-        bends = np.tile(np.array(axes) == CURVATURE, len(fit))
+        bends = np.array([axis == CURVATURE for axis in axes] * len(fit), np.bool_)
         if bends.any():
             growth = spreading(field.leads(fit.places, np.array(axes)), fit.places, np.array(axes))
             tangents[:, :, :angles] += (fit.bare_waves * fit.active[:, None])[:, :, owners] * _by_source(
