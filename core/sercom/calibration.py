@@ -33,9 +33,11 @@ _RIVAL_NOTED = 0.05
 _PHASE_NOTED_DEG = 3.0
 # A channel of pure noise passes a coherence ρ² with a chance of (1 − ρ²)^(N − 1).
 _CHANCE = 1e-3
+# The first only bounds an iteration that stops at the second, far below any noise.
 _FIT_STEPS, _FIT_TOLERANCE = 500, 1e-10
 # Neighbours couple by up to about this much, and a turntable's angles and reflections are good to about this share.
 _COUPLING, _TURNTABLE = 0.3, 1e-4
+# They start from the singular vector, which is already the answer where the weights are even.
 _ROUNDS = 50
 
 _ADVICE = "Capture one strong source, with the others off, for longer."

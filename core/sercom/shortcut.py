@@ -4,8 +4,6 @@ Each stage is one compiled call or a few array operations, with the pipeline's o
 doubts gets no answer here, and the pipeline takes it alone. So the two give the same results, to rounding.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sercom.array.geometry import Geometry
@@ -24,9 +22,7 @@ from sercom.methods.spectra import least_noise
 from sercom.observe.intake import Intake
 from sercom.observe.stack import Stack, can_stack, observe_stack
 from sercom.observe.white import FLOOR, is_invertible, least_cost
-from sercom.report import warnings
-from sercom.report.columns import cut, records, sources_of
-from sercom.report.sources import spectrum_of
+from sercom.report.columns import Found, results_of
 from sercom.request.settings import Settings
 from sercom.result import Notice, Result
 from sercom.types import Complex, DataKind, Flags, Indices, Numbers, Real
@@ -35,18 +31,6 @@ from sercom.types import Complex, DataKind, Flags, Indices, Numbers, Real
 _MOST_ITEMS, _MOST_ENTRIES = 256, 2**17
 # Half a dozen copies of an entry are alive at once. A stack takes no more than a tenth of a limit on memory.
 _WORKING_BYTES = 6 * 16
-
-
-class _Found(NamedTuple):
-    """A row for each item that has an answer, with its sources first on the next axis. Powers are over its scale."""
-
-    items: Indices
-    counts: Indices
-    places: Real
-    powers: Real
-    variances: Real
-    noises: Real
-    rivals: Indices
 
 
 class Shortcut:
@@ -97,11 +81,10 @@ class Shortcut:
     def run(self, data: Numbers, first: int, deadline: Deadline) -> dict[int, Result]:
         """By their places in `data`, counted from `first`."""
         stack = observe_stack(self._intake, self._kind, data)
-        method, sensors = self._choice.method_for(stack.snapshots, len(self._view.sensors)), len(self._view.sensors)
+        method = self._choice.method_for(stack.snapshots, len(self._view.sensors))
         assert isinstance(method, Matching)
-        if (method.needs.full_rank and stack.snapshots < sensors) or not (
-            self._as_published or can_be_clear(self._view, stack.snapshots)
-        ):
+        lacks_rank = method.needs.full_rank and stack.snapshots < len(self._view.sensors)
+        if lacks_rank or not (self._as_published or can_be_clear(self._view, stack.snapshots)):
             return {}
         given = self._settings.noise_power
         with np.errstate(all="ignore"):
@@ -118,37 +101,23 @@ class Shortcut:
             solutions = [Solution()] * len(found.items)
             if self._needs_spectra:
                 solutions = self._solved(method, stack.snapshots, *self._loaded(stack, found), found.noises, deadline)
-        results = self._reported(stack, found, method.name, solutions)
+        results = results_of(self._settings, self._view.steering, stack, found, method.name, solutions, self._ignored)
         return dict(zip((first + found.items).tolist(), results, strict=True))
 
     def _screened(self, stack: Stack) -> Flags:
-        wanted = stack.is_sound & ~channels.are_unpredictable(stack.powers, stack.precisions, stack.snapshots).any(
-            axis=1
-        )
+        powers, precisions = stack.powers, stack.precisions
+        wanted = stack.is_sound & ~channels.are_unpredictable(powers, precisions, stack.snapshots).any(axis=1)
         if stack.snapshots >= len(self._view.sensors):
-            return (
-                wanted
-                & is_invertible(stack.precisions, FLOOR)
-                & dependence.is_independent(stack.powers, stack.precisions)
-            )
+            return wanted & is_invertible(precisions, FLOOR) & dependence.is_independent(powers, precisions)
         # With fewer snapshots, only a fit checks their dimensions.
         return wanted & (not self._as_published or stack.snapshots < dependence.LEAST_SNAPSHOTS)
 
-    def _fitted(self, stack: Stack, noises: Real, wanted: Flags, has_quiet: Flags, deadline: Deadline) -> _Found:
+    def _fitted(self, stack: Stack, noises: Real, wanted: Flags, has_quiet: Flags, deadline: Deadline) -> Found:
         view, samples, sensors = self._view, stack.samples, len(self._view.sensors)
         costs = least_cost(stack.log_determinants, sensors, stack.snapshots)
         samples_of = None if samples is None else lambda item: lambda: [samples[item]]
-        fits = fit_each(
-            view,
-            stack.snapshots,
-            stack.matrices,
-            costs,
-            noises,
-            wanted,
-            self._settings.num_sources,
-            samples_of,
-            deadline,
-        )
+        items, asked = (stack.matrices, costs, noises, wanted), self._settings.num_sources
+        fits = fit_each(view, stack.snapshots, *items, asked, samples_of, deadline)
         with np.errstate(all="ignore"):
             # The pipeline judges quiet channels by a fit with the noise free, and this one is not that.
             clear = (fits.counts >= 0) & ~(has_quiet & (noises > 0))
@@ -157,14 +126,13 @@ class Shortcut:
                 clear &= ~signs.may_be_one_wave(fits.powers, fits.noises, stack.powers)
         if samples is not None and stack.snapshots >= drift.LEAST_SNAPSHOTS:
             clear &= ~signs.may_drift(fits.powers)
-            for item in np.flatnonzero(
-                clear & (signs.may_jump(fits.powers, sensors) | (stack.snapshots < sensors))
-            ).tolist():
+            unexplained = signs.may_jump(fits.powers, sensors) | (stack.snapshots < sensors)
+            for item in np.flatnonzero(clear & unexplained).tolist():
                 clear[item] = drift.jumps(samples[item]) is None
         sources = fits.places[clear], fits.powers[clear], fits.variances[clear]
-        return _Found(np.flatnonzero(clear), fits.counts[clear], *sources, fits.noises[clear], fits.rivals[clear])
+        return Found(np.flatnonzero(clear), fits.counts[clear], *sources, fits.noises[clear], fits.rivals[clear])
 
-    def _loaded(self, stack: Stack, found: _Found) -> tuple[Complex, Real]:
+    def _loaded(self, stack: Stack, found: Found) -> tuple[Complex, Real]:
         """The covariances and noises that the spectra are solved from."""
         covariances, noises = stack.covariances(found.items), found.noises.copy()
         for row in np.flatnonzero(found.counts).tolist():
@@ -188,60 +156,14 @@ class Shortcut:
         deadline.check()
         return solutions
 
-    def _peaks(self, items: Indices, solutions: list[Solution], noises: Real) -> _Found:
+    def _peaks(self, items: Indices, solutions: list[Solution], noises: Real) -> Found:
         grid, asked = self._view.grid, self._settings.num_sources or 0
-        counts, peaks, powers = (
-            np.empty(len(items), np.int64),
-            np.zeros((len(items), asked), np.int64),
-            np.zeros((len(items), asked)),
-        )
+        counts, powers = np.empty(len(items), np.int64), np.zeros((len(items), asked))
+        peaks = np.zeros(powers.shape, np.int64)
         for row, solution in enumerate(solutions):
             assert solution.power is not None
             highest = highest_peaks(solution.power, grid, asked, is_power=True)
             counts[row] = count = len(highest)
             peaks[row, :count], powers[row, :count] = highest, solution.power[highest]
         places = grid.angles[peaks]
-        return _Found(items, counts, places, powers, 0 * places, noises, np.full(len(items), -1))
-
-    def _reported(self, stack: Stack, found: _Found, method: str, solutions: list[Solution]) -> list[Result]:
-        settings, steering, scales = self._settings, self._view.steering, stack.scales[found.items]
-        noises = (
-            (found.noises - FLOOR) * scales
-            if settings.noise_power is None
-            else np.full(len(scales), settings.noise_power)
-        )
-        rows, ranks = np.nonzero(np.arange(found.powers.shape[1]) < found.counts[:, None])
-        angles, variances = found.places[rows, ranks, :2], found.variances[rows, ranks, :2]
-        powers = found.powers[rows, ranks] * scales[rows]
-        sources, ambiguous = sources_of(steering, angles, powers, variances, noises[rows], settings.heading_deg)
-
-        first = [*self._ignored, *stack.warnings]
-        is_short, aliased = stack.snapshots < steering.sensors, set(rows[ambiguous].tolist())
-        last = [warnings.few_snapshots(stack.snapshots, steering.sensors, method)] if is_short else []
-        notices = [
-            [
-                *first,
-                *([warnings.unresolved(rival, count)] if rival >= 0 else ()),
-                *warnings.of_answer(solution.solver, count, settings.num_sources, row in aliased),
-                *last,
-            ]
-            for row, (count, rival, solution) in enumerate(
-                zip(found.counts.tolist(), found.rivals.tolist(), solutions, strict=True)
-            )
-        ]
-        spectra = (
-            spectrum_of(solution.power * scale, steering.grid, pseudo=False)
-            for solution, scale in zip(solutions, scales, strict=True)
-            if solution.power is not None
-        )
-        return records(
-            Result,
-            len(scales),
-            method=[method] * len(scales),
-            sources=cut(sources, found.counts.cumsum()),
-            noise_power=noises.tolist(),
-            noise_model=[["white"] for _ in solutions],
-            solver=[solution.solver for solution in solutions],
-            warnings=notices,
-            **({"spectrum": spectra} if settings.include_spectrum else {}),
-        )
+        return Found(items, counts, places, powers, 0 * places, noises, np.full(len(items), -1))

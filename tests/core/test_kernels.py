@@ -6,7 +6,7 @@ import pytest
 from benchmarks.accuracy.scenes import circle, gaussian, line, scattered
 from sercom.array.response import geometric, respond
 from sercom.array.sweep import beam_powers, beamform
-from sercom.kernels import linalg
+from sercom.kernels import factors, linalg
 from sercom.kernels.dictionary import quadratic_forms
 from tests.core.steerings import steering_of
 
@@ -29,17 +29,17 @@ def test_whitening_inverts_the_cholesky_factor(random, size):
     root = gaussian(random, size, 2 * size)
     matrix = root @ root.conj().T
     whitener = matrix.copy()
-    assert linalg.whiten_in_place(whitener) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    assert factors.whiten_in_place(whitener) == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(whitener, np.linalg.inv(np.linalg.cholesky(matrix)), atol=1e-12)
-    assert np.isnan(linalg.whiten_in_place(-matrix))
+    assert np.isnan(factors.whiten_in_place(-matrix))
 
 
 def test_eigenvalues_come_largest_first(random):
     root = gaussian(random, 6, 9)
     matrix = root @ root.conj().T
-    levels, vectors = linalg.eigen(matrix)
+    levels, vectors = factors.eigen(matrix)
     np.testing.assert_allclose(levels, np.linalg.eigvalsh(matrix)[::-1])
-    np.testing.assert_allclose(linalg.eigenvalues(matrix), levels[::-1])
+    np.testing.assert_allclose(factors.eigenvalues(matrix), levels[::-1])
     np.testing.assert_allclose(matrix @ vectors, vectors * levels, atol=1e-12)
 
 
@@ -88,13 +88,13 @@ def test_products_on_either_side_of_the_librarys_threshold(shape):
 def test_factors_and_solutions_on_either_side_of_it(size):
     half = gaussian(np.random.default_rng(size), size, size + 3)
     whitener, matrix, rows = half @ half.conj().T, half @ half.conj().T, half.real.T.copy()
-    assert linalg.whiten_in_place(whitener) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    assert factors.whiten_in_place(whitener) == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(
         linalg.whitened_columns(whitener, half), np.linalg.solve(np.linalg.cholesky(matrix), half)
     )
-    assert linalg.solve_in_place(matrix.real.copy(), rows)
+    assert factors.solve_in_place(matrix.real.copy(), rows)
     np.testing.assert_allclose(rows @ matrix.real, half.real.T, atol=1e-10)
-    assert not linalg.solve_in_place(-matrix.real, rows)
+    assert not factors.solve_in_place(-matrix.real, rows)
 
 
 def test_a_wave_is_the_exponential_to_rounding():

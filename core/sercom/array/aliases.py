@@ -17,11 +17,13 @@ from sercom.types import Indices, Real
 Direction = tuple[float, float]
 """Azimuth and elevation, in radians."""
 
+# Bounds the reply. The shortest shifts are listed first.
 MOST_ALIASES = 64
 DEAF = 0.01
 """A source where the patterns have 20 dB less gain would have to be a hundred times as strong."""
 # Lobe orders tried along each baseline, by the array's dimensions: a few thousand in all.
 _ORDERS = {1: 1024, 2: 32, 3: 8}
+# At endfire the arccosine turns a rounding of 1e-8 in the cosine into this much angle.
 _SAME_RADIANS = 1e-4
 
 _lattices: "weakref.WeakKeyDictionary[Geometry, tuple[Real, Real, float]]" = weakref.WeakKeyDictionary()

@@ -12,7 +12,9 @@ from sercom.faults.wavefront import Wavefront
 from sercom.observe.observation import Observation
 from sercom.types import Complex, Indices, Real
 
+# Eight snapshots for each stretch.
 LEAST_SNAPSHOTS = 64
+# What drifts within an eighth of the capture is 1/64 of the variance. The test of jumps needs no more snapshots.
 _STRETCHES, _MOST_SNAPSHOTS = 8, 4096
 # Noise and other sources move levels as much as phases. Chance parts their variances tenfold once in 10^4.
 _ONLY_PHASE = 10.0

@@ -14,6 +14,7 @@ from sercom.fit.explanation import Explanation
 from sercom.priors import MISMATCH
 from sercom.types import Complex, Indices, Numbers, Real
 
+# These bins, and these places below, bound the work: every fault is tried on each of both.
 _BINS = 12
 # A bin 40 dB below a source's loudest may hold only noise, which few frames make coherent by chance.
 _FAINT = 1e-4

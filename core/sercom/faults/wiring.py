@@ -28,6 +28,7 @@ EVEN = 1 / 3
 """A fault leaves at most this share of what a wave missed."""
 # A band shows a wavefront about this many times over: a fault's phase differs from octave to octave.
 _LOOKS_IN_A_BAND = 2
+# The first bounds the work. A board that is later than the second is found by cross-correlation.
 _POLISHED, _MOST_SAMPLES_LATE = 12, 4
 # Every order is tried up to this many sensors, every exchange of two up to the next, and nothing past the last.
 _ALL_ORDERS, _ALL_SWAPS, MOST_SENSORS = 6, 16, 256

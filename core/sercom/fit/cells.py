@@ -18,6 +18,7 @@ from sercom.types import Complex, Flags, Indices, Numbers, Real
 
 # A sweep's width and a near target leave about this share of a wave even on a perfect board.
 _FLOOR = 2e-5
+# Bound a frame's time. Four waves are all that one snapshot of the usual eight channels can place.
 _MOST_WAVES, _MOST_STEPS = 4, 30
 # In log-likelihood; and in radians of RMS phase, for a step and for each half of a wave that is split.
 _TOLERANCE, _LONGEST_STEP, _SPLIT = 0.01, 0.7, 0.4

@@ -54,7 +54,7 @@ def is_dead(seen: float, signal: float, noise: float, snapshots: float, sensors:
     """Whether a channel lacks the `signal` and `noise` that the other channels say it should hold."""
     # A mean of N exponentials falls below x times its level with a chance under (N x)^N / N!.
     by_chance = math.exp((math.log(_FALSE_DEATHS / sensors) + math.lgamma(snapshots + 1)) / snapshots) / snapshots
-    # Noise can hide a signal only by cancelling it, which takes a noise as large.
+    # Noise can hide a signal only by cancelling it, which takes a noise as large. It is never thirty times its mean.
     lacks_signal = seen < _DEAD * signal and signal > noise * (1 + 30 / snapshots)
     return lacks_signal or seen < min(by_chance, _DEAD) * (signal + noise)
 

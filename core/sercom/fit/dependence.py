@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sercom.kernels.factors import whiten_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import whiten_in_place
 from sercom.types import Complex, Flags, Real
 
 # An eigenvalue 110 dB below the largest is rounding, if it is also 40 dB below the next.

@@ -34,6 +34,7 @@ _SILENT = 1e-12
 _NOISELESS = 1e-6
 # Rounding a band's top up to such a step makes its grid at most 1.1% finer than it needs.
 _STEPS_AN_OCTAVE = 64
+# Each holds a grid's worth of memory, and a record's windows move among only a few steps.
 _KEPT_VIEWS = 4
 
 

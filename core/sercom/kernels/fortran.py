@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+PLAIN, ADJOINT, UPPER, VECTORS, RIGHT = map(ord, "NCUVR")
+
 
 def routine(library: str, name: str) -> Callable[[tuple[Any, ...]], None]:
     """A routine of `blas` or `lapack`, to be called with one tuple of its arguments.

@@ -9,17 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sercom.kernels.factors import eigen, whiten_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import (
-    combine,
-    eigen,
-    inner,
-    outer,
-    product,
-    scale_columns,
-    trace_product,
-    whiten_in_place,
-)
+from sercom.kernels.linalg import combine, inner, outer, product, scale_columns, trace_product
 from sercom.types import Complex, Real
 
 JBLD, LIKELIHOOD, SPICE, AIRM, LOG_EUCLIDEAN = range(5)

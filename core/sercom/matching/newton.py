@@ -7,8 +7,9 @@ dips of the gradient where power is wanted. Only the gradient is ever taken over
 import numpy as np
 
 from sercom.kernels.dictionary import Dictionary, gather, quadratic_forms
+from sercom.kernels.factors import solve_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import column_forms, outer, scale_columns, solve_in_place
+from sercom.kernels.linalg import column_forms, outer, scale_columns
 from sercom.matching.criteria import Criterion, Point, curvatures, evaluate, slope
 from sercom.matching.quadratic import RIDGE, minimise
 from sercom.types import Complex, Flags, Indices, Real

@@ -4,8 +4,9 @@ import numpy as np
 
 from sercom.array.steering import Steering
 from sercom.deadline import Deadline
+from sercom.kernels.factors import whiten_in_place, whitened_by
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import inner, whiten_in_place, whitened_by
+from sercom.kernels.linalg import inner
 from sercom.matching import newton
 from sercom.matching.criteria import AIRM, JBLD, LOG_EUCLIDEAN, SPICE
 from sercom.matching.span import LEAST_SENSORS, solve_in_span

@@ -9,8 +9,9 @@ import numpy as np
 from sercom.array.steering import Steering
 from sercom.deadline import Deadline
 from sercom.kernels.dictionary import NO_LINE, Dictionary
+from sercom.kernels.factors import whiten_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import adjoint, combine, gram_of_rows, identity, inner, outer, whiten_in_place
+from sercom.kernels.linalg import adjoint, combine, gram_of_rows, identity, inner, outer
 from sercom.matching import newton
 from sercom.matching.criteria import JBLD
 from sercom.priors import DEVIATIONS

@@ -4,8 +4,9 @@ import numpy as np
 
 from sercom.array.steering import Steering
 from sercom.fit.explanation import Explanation
+from sercom.kernels.factors import whiten_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import inner, outer, product, trace_product, whiten_in_place
+from sercom.kernels.linalg import inner, outer, product, trace_product
 from sercom.types import Complex, Real
 
 # With the noise at twice what a steering vector misses, JBLD keeps over 90% of a source's power.

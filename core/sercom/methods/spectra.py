@@ -21,6 +21,7 @@ from sercom.types import Complex, Indices, Real
 
 # Steering entries over all the bins that are solved. Iterative methods pay for each many times over.
 _ENTRIES_SPARSE, _ENTRIES_DIRECT = 2**15, 2**22
+# However large the grid, so that no source's lobe rests on the noise of one bin.
 _LEAST_BINS, _BINS_A_SOURCE = 8, 2
 # The spectrum that started the fit is solved again if the fitted noise is this far from the one that it assumed.
 _NOISE_MOVED = 0.05

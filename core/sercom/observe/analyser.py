@@ -23,6 +23,7 @@ from sercom.types import Complex, Indices, Numbers, Real
 
 # A bin 70 dB below the loudest holds rounding and distortion, which have directions of their own.
 _EMPTY = 1e-7
+# Leakage has the direction of another bin's frequency, so three quarters of a bin's power must be its own.
 _CLEAR_OF_LEAKAGE = 4.0
 # In a frame shorter than this many crossings of the array, a bin blurs a source over most of a beam.
 _LEAST_CROSSINGS = 2

@@ -26,6 +26,7 @@ OVERLAP = 19 / 18
 
 # A wave must cross the array in a small part of a frame, or the sensors' frames hold different sound.
 _CROSSINGS_WANTED, _CROSSINGS_NEEDED = 16, 6
+# Across the band: four main lobes, so that sources in different parts of it have different bins.
 _BINS_WANTED = 16
 # Samples transformed at a time, over all sensors.
 _SEGMENT = 2**20

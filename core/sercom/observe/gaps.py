@@ -6,6 +6,7 @@ from sercom.priors import FALSE_ALARM
 from sercom.result import Notice
 from sercom.types import Flags, Indices, Numbers
 
+# A quiet signal rounds to zero two or three times in a row at every crossing.
 SHORTEST_RUN = 4
 # Samples on each side of a run that show whether it cut into a signal.
 _EDGE = 4

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from sercom.kernels.factors import whiten_in_place
 from sercom.kernels.jit import kernel, portable
-from sercom.kernels.linalg import complex_zeros, inner, trace, whiten_in_place
+from sercom.kernels.linalg import complex_zeros, inner, trace
 from sercom.observe.white import RIDGE
 from sercom.priors import DEVIATIONS, SURPRISE
 from sercom.result import Notice
@@ -20,6 +21,7 @@ _MOST_SENSORS = 64
 _SNAPSHOTS_A_SENSOR = 4
 # An image 16 dB down takes 2.5 dB or 17° between I and Q. A louder one is a signal's own impropriety.
 _LARGEST = 0.15
+# Each step leaves about ε of the last one's error, so these leave none that matters.
 _STEPS = 8
 
 

@@ -13,6 +13,7 @@ _FADE = 0.23
 _RISE = 3.0
 # Below this share of a bin's mean, a frame is more likely noise than signal.
 _QUIET = 0.03
+# Squared, a rise of half as much has a quarter of the say.
 _POWER = 2
 # Onsets kept in each bin: a few seconds of speech have about this many.
 _MOST_CELLS, _MOST_RUNS = 96, 48

@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sercom.kernels.factors import whiten_in_place
 from sercom.kernels.jit import kernel, portable
-from sercom.kernels.linalg import column_products, trace, whiten_in_place, whitened_columns
+from sercom.kernels.linalg import column_products, trace, whitened_columns
 from sercom.observe.observation import Observation, Tails
 from sercom.observe.white import RIDGE, WhiteCovariance
 from sercom.priors import DEVIATIONS, SURPRISE

@@ -6,8 +6,9 @@ import math
 import numpy as np
 
 from sercom.errors import InputError
+from sercom.kernels.factors import eigenvalues, root_of, whiten_in_place
 from sercom.kernels.jit import kernel, portable
-from sercom.kernels.linalg import column_products, combine, eigenvalues, outer, root_of, whiten_in_place
+from sercom.kernels.linalg import column_products, combine, outer
 from sercom.types import Complex, Flags, Number, Real
 
 # Added to the diagonal, so that noiseless data has a likelihood. It is 100 dB down, and leaves six digits.

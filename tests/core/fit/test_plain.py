@@ -11,7 +11,7 @@ from benchmarks.accuracy.scenes import Scene, circle, gaussian, line, scattered
 from sercom.deadline import Deadline
 from sercom.fit import explain
 from sercom.fit.covariance.thresholds import blank_sample
-from sercom.fit.plain.span import evaluate, score
+from sercom.fit.plain.likelihood import evaluate, score
 from sercom.observe.white import WhiteCovariance
 from tests.core.steerings import steering_of
 

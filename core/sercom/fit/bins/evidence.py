@@ -11,6 +11,7 @@ from sercom.fit.bins.likelihood import Fit, diagonal, trace_product
 from sercom.observe.frames import REDUNDANCY
 from sercom.types import Flags, Numbers, Real
 
+# A band's chance of a false source. Overlapping runs are priced as if independent, so the true rate is lower.
 _FALSE_ALARM = 0.005
 # Log-likelihood gains at which a bin surely holds a source, and at which a run of bins is worth listening to.
 _SURE, _LIKELY = 8.0, 2.5
@@ -24,6 +25,7 @@ _LUMPINESS = 0.03
 _SPANNED = 1e-5
 # The share of a crowded bin's blur that errors in its sources' frequencies can leave.
 _MISTUNED = 0.1
+# With one snapshot a bin, a shorter run of overlapping bins holds under a dozen samples of its own noise.
 _LONG_RUN = 24
 # Misfit counts only beyond what sampling gives, by this many deviations.
 _MISFIT_DEVIATIONS = 2.5

@@ -16,6 +16,7 @@ _ECHOIC = 0.005
 _FAINT_ECHO, _LOUD_ECHO = 0.05, 0.2
 # Past this the waveforms are one: two paths that the array has resolved, or a flaw in one path.
 _WHOLLY_COMMON = 0.85
+# Chance passes this 0.6% of the time, about as often as it gives a band a false source.
 _DEVIATIONS = 2.5
 # A tone fills no more than the window's main lobe.
 _TONE_BINS = 2 * LOBE

@@ -8,6 +8,7 @@ from sercom.array.response import CURVATURE, spreading
 from sercom.fit.bins.likelihood import Fit
 from sercom.types import Complex, Real
 
+# A dozen trusted steps cross four beams, and three backtracks shorten one sixteenfold.
 _MOST_STEPS, _BACKTRACKS = 12, 3
 # RMS radians of phase that one step may turn, so that it stays in its lobe.
 _TRUST = 0.7

@@ -18,12 +18,14 @@ from sercom.types import Numbers, Real
 
 # Steering entries formed at a time, and kept between scans.
 _CHUNK, _KEPT = 2**19, 2**22
+# Bounds the work of a blind count, since each source is a scan and several fits over every bin.
 _MOST_SOURCES = 12
 # Equal sources hide each other until the last is in, so the search goes this far past a count that failed,
 # and on for as long as each new source has this share of the best one's evidence.
 _PATIENCE, _PEER = 2, 0.25
 # In deviations of the direction.
 _ROUGH, _FINAL = 0.7, 0.1
+# Bounds the work. Whatever is left moves again with the next source, or in the last refinement.
 _ROUNDS = 3
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from sercom.array.response import Response, respond
 from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, Terms, covariance_times, gain_matrix, noise_shape
+from sercom.kernels.factors import eigen, whiten_in_place
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import (
     column_products,
     combine,
     complex_zeros,
-    eigen,
     inner,
     outer,
     product,
@@ -22,7 +22,6 @@ from sercom.kernels.linalg import (
     through,
     trace,
     trace_product,
-    whiten_in_place,
 )
 from sercom.kernels.references import by_reference
 from sercom.types import Complex, Real

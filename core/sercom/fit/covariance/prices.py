@@ -4,8 +4,9 @@ import math
 
 from sercom.fit.covariance.likelihood import correlations
 from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, Terms, flaw_prior
+from sercom.kernels.factors import invert_factor_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import invert_factor_in_place, mix_rows
+from sercom.kernels.linalg import mix_rows
 from sercom.kernels.references import by_reference
 from sercom.priors import MISMATCH, SCALE_DOUBT
 from sercom.types import Real

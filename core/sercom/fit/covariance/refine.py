@@ -10,8 +10,8 @@ from sercom.fit.covariance.model import UNCORRELATED, Fit, Sample, Terms
 from sercom.fit.covariance.prices import add_priors, dispersion, parameter_price, rescaled
 from sercom.fit.covariance.score import noise_index, score
 from sercom.fit.covariance.ties import tied, untied
+from sercom.kernels.factors import solve_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import solve_in_place
 from sercom.kernels.references import by_reference
 from sercom.types import Real
 

@@ -36,8 +36,8 @@ from sercom.fit.covariance.refine import refine
 from sercom.fit.covariance.score import score
 from sercom.fit.covariance.symptoms import symptoms
 from sercom.fit.covariance.uncertainty import is_sound, is_too_loud, variances
+from sercom.kernels.factors import invert_factor_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import invert_factor_in_place
 from sercom.kernels.references import by_reference
 from sercom.priors import CLOSE_CALL, POOR_MISMATCH
 from sercom.types import Real
@@ -49,6 +49,7 @@ TOLERANCE, FINAL_TOLERANCE = 0.1, 5e-6
 # the last of them. So the search goes this far past a count that failed, unless the model already fits. A
 # search with further terms has the first one's fits to guide it, and needs less.
 PATIENCE, _GUIDED_PATIENCE = 6, 2
+# A path may have an echo on either side. More faint copies than that, with a misfit left, are the array's flaws.
 _MOST_GHOSTS = 2
 # The prior on the sources' shares of the power is Dirichlet. At 2 it is the mildest whole order that
 # vanishes at zero: a source that was asked for has some power.

@@ -9,8 +9,9 @@ from sercom.fit.covariance.model import Fit, Sample
 from sercom.fit.covariance.prices import add_priors, dispersion
 from sercom.fit.covariance.score import noise_index, score
 from sercom.fit.covariance.ties import tied
+from sercom.kernels.factors import solve_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import abs2, column_products, inner, solve_in_place, trace
+from sercom.kernels.linalg import abs2, column_products, inner, trace
 from sercom.types import Complex, Real
 
 # Two coherent sources can merge into a huge pair that cancels, imitating one steering vector's derivative.

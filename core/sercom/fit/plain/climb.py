@@ -20,14 +20,14 @@ from sercom.fit.covariance.refine import (
     stiffened,
 )
 from sercom.fit.covariance.ties import tied, untied
-from sercom.fit.plain.span import Span, evaluate, score
+from sercom.fit.plain.likelihood import PlainFit, evaluate, score
+from sercom.kernels.factors import solve_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import solve_in_place
 from sercom.types import Real
 
 
 @kernel
-def climb(sample: Sample, response: Response, fit: Span, nodes: Real, tolerance: float) -> Span:
+def climb(sample: Sample, response: Response, fit: PlainFit, nodes: Real, tolerance: float) -> PlainFit:
     """Stop once a step is predicted to gain under `tolerance` in log-likelihood. `nodes` ties sources together."""
     damping, count, owned = 1.0, len(fit.powers), len(fit.gram)
     for _ in range(STEPS):
@@ -51,7 +51,7 @@ def climb(sample: Sample, response: Response, fit: Span, nodes: Real, tolerance:
 
 @kernel
 def _damped_step(
-    sample: Sample, response: Response, fit: Span, gradient: Real, information: Real, damping: float
+    sample: Sample, response: Response, fit: PlainFit, gradient: Real, information: Real, damping: float
 ) -> tuple[Real, float]:
     """The step and its predicted gain."""
     count, size, places, axes, bounds = len(fit.powers), len(gradient), fit.places, response.axes, response.bounds
@@ -72,7 +72,7 @@ def _damped_step(
 
 
 @kernel
-def _advance(sample: Sample, response: Response, fit: Span, step: Real) -> Span:
+def _advance(sample: Sample, response: Response, fit: PlainFit, step: Real) -> PlainFit:
     places, powers, axes, bounds = fit.places.copy(), fit.powers.copy(), response.axes, response.bounds
     count = len(powers)
     for k in range(count):

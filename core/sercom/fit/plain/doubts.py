@@ -15,10 +15,11 @@ from sercom.fit.covariance.search import TOLERANCE
 from sercom.fit.covariance.symptoms import BENT, BROAD, UNEVEN, is_on_edge, is_tiled, is_too_even, symptoms_from
 from sercom.fit.covariance.uncertainty import LOUDEST
 from sercom.fit.plain.climb import climb
+from sercom.fit.plain.likelihood import PlainFit, evaluate, probes, times_covariance, total_power
 from sercom.fit.plain.rules import Rules
-from sercom.fit.plain.span import Span, evaluate, probes, times_covariance, total_power
+from sercom.kernels.factors import eigenvalues, whiten_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import abs2, eigenvalues, outer, product, whiten_in_place
+from sercom.kernels.linalg import abs2, outer, product
 from sercom.kernels.references import by_reference
 from sercom.observe.white import levels_of, signal_rank_of
 from sercom.priors import DEVIATIONS, SURPRISE
@@ -33,7 +34,9 @@ _NODES, _WEIGHTS = SPREAD.nodes[None].copy(), SPREAD.weights
 
 
 @kernel
-def is_doubtful(sample: Sample, response: Response, rules: Rules, fit: Span, fewer: Span, over_grid: Real) -> bool:
+def is_doubtful(
+    sample: Sample, response: Response, rules: Rules, fit: PlainFit, fewer: PlainFit, over_grid: Real
+) -> bool:
     """`fewer` is the fit before its last source, and `over_grid` the `excess` that it leaves."""
     count = len(fit.powers)
     for k in range(count):
@@ -51,13 +54,13 @@ def is_doubtful(sample: Sample, response: Response, rules: Rules, fit: Span, few
 
 
 @kernel
-def _rounding(sample: Sample, fit: Span) -> float:
+def _rounding(sample: Sample, fit: PlainFit) -> float:
     """The error in the cost of two close sources. AᴴR̂A reaches M², C reaches 1/σ², and the cost divides by σ² again."""
     return sample.snapshots * 2.0**-53 * (len(sample.powers) / fit.noise) ** 2
 
 
 @kernel
-def _has_symptoms(sample: Sample, looks: float, fit: Span, over_grid: Real) -> bool:
+def _has_symptoms(sample: Sample, looks: float, fit: PlainFit, over_grid: Real) -> bool:
     count, sensors, noise, powers, waves = len(fit.powers), len(sample.powers), fit.noise, fit.powers, fit.waves
     (factor, cross), bend = probes(sample, fit), 0.0
     pulled = times_covariance(sample, factor)
@@ -75,7 +78,7 @@ def _has_symptoms(sample: Sample, looks: float, fit: Span, over_grid: Real) -> b
 
 
 @kernel
-def _may_be_correlated(sample: Sample, fit: Span) -> bool:
+def _may_be_correlated(sample: Sample, fit: PlainFit) -> bool:
     """Correlation must show at the directions in hand: by a third of its price, if moving them could add the rest."""
     count, overlap = len(fit.powers), 0.0
     if count >= len(sample.powers) or sample.correlation_price == math.inf:
@@ -98,7 +101,7 @@ def _may_be_correlated(sample: Sample, fit: Span) -> bool:
 
 
 @kernel
-def _may_spare_one(sample: Sample, response: Response, fit: Span) -> bool:
+def _may_spare_one(sample: Sample, response: Response, fit: PlainFit) -> bool:
     """A fit may have won by finding a better peak for its other sources, and not need its faintest."""
     if not ghosts(fit.powers):
         return False
@@ -108,7 +111,7 @@ def _may_spare_one(sample: Sample, response: Response, fit: Span) -> bool:
 
 
 @kernel
-def _may_be_ghosts(sample: Sample, response: Response, rules: Rules, fit: Span, fewer: Span) -> bool:
+def _may_be_ghosts(sample: Sample, response: Response, rules: Rules, fit: PlainFit, fewer: PlainFit) -> bool:
     """Too few snapshots cannot check a fit. Its eigenvalues vouch for the count, but one snapshot has only one."""
     count = len(fit.powers)
     if sample.snapshots >= 2:
@@ -126,7 +129,7 @@ def _may_be_ghosts(sample: Sample, response: Response, rules: Rules, fit: Span, 
 
 
 @kernel
-def _curved_cost(sample: Sample, rules: Rules, fit: Span) -> float:
+def _curved_cost(sample: Sample, rules: Rules, fit: PlainFit) -> float:
     """With a range for each source, and the least that ranges pay. They pay more than the one unit left on the way."""
     curved, places, powers = by_reference(rules.curved), np.empty((0, 3)), np.empty(0)
     for k in range(len(fit.powers)):
@@ -136,7 +139,7 @@ def _curved_cost(sample: Sample, rules: Rules, fit: Span) -> float:
 
 
 @kernel
-def as_spread(sample: Sample, response: Response, fit: Span, variances: Real) -> tuple[bool, bool, int]:
+def as_spread(sample: Sample, response: Response, fit: PlainFit, variances: Real) -> tuple[bool, bool, int]:
     """Whether any sources are adjacent; whether some are one spread source; and a count that comes close, or −1."""
     count, adjacent, rival = len(fit.powers), False, -1
     rates = np.empty(count if response.axes[0] == AZIMUTH else 0)
@@ -163,7 +166,9 @@ def as_spread(sample: Sample, response: Response, fit: Span, variances: Real) ->
 
 
 @kernel
-def _spread(sample: Sample, response: Response, fit: Span, members: Indices, azimuth: float, width: float) -> Span:
+def _spread(
+    sample: Sample, response: Response, fit: PlainFit, members: Indices, azimuth: float, width: float
+) -> PlainFit:
     """With one source's points first, in place of the `members`."""
     places, powers, power, others = np.zeros((POINTS, 3)), np.empty(POINTS), 0.0, np.full(len(fit.powers), 1.0)
     for k in members:

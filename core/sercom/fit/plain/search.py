@@ -17,8 +17,8 @@ from sercom.fit.covariance.uncertainty import variances_from
 from sercom.fit.explanation import SAME_BEAM
 from sercom.fit.plain.climb import climb
 from sercom.fit.plain.doubts import as_spread, is_doubtful
+from sercom.fit.plain.likelihood import PlainFit, evaluate, probes, score, times_covariance
 from sercom.fit.plain.rules import Rules
-from sercom.fit.plain.span import Span, evaluate, probes, score, times_covariance
 from sercom.kernels.jit import kernel
 from sercom.kernels.linalg import abs2, column_products, outer
 from sercom.kernels.references import by_reference
@@ -136,7 +136,7 @@ def _beams(sample: Sample, sweep: Sweep) -> Real:
 
 
 @kernel
-def _one_more(sample: Sample, response: Response, sweep: Sweep, beams: Real, last: Span) -> tuple[Span, Real]:
+def _one_more(sample: Sample, response: Response, sweep: Sweep, beams: Real, last: PlainFit) -> tuple[PlainFit, Real]:
     """The better of a new source and a split one; and the `excess` that `last` leaves over the sweep."""
     (factor, cross), count, waves = probes(sample, last), len(last.powers), last.waves
     ratios, gaps = excess_from(beamform(sweep, factor), beamform(sweep, cross), sweep.norms, beams, last.noise)
@@ -159,7 +159,7 @@ def _one_more(sample: Sample, response: Response, sweep: Sweep, beams: Real, las
 
 
 @kernel
-def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span, to_beat: float) -> bool:
+def _may_hide_more(sample: Sample, axes: int, most: int, last: PlainFit, more: PlainFit, to_beat: float) -> bool:
     """Whether up to `most` sources could bring the cost below `to_beat` and their prices, where no misfit would show.
 
     Equal sources hide each other, and may pay only together. But none takes more of the noise than the one before.
@@ -176,13 +176,13 @@ def _may_hide_more(sample: Sample, axes: int, most: int, last: Span, more: Span,
 
 
 @kernel
-def _residual(fit: Span) -> float:
+def _residual(fit: PlainFit) -> float:
     """The power outside the sources' span. Each source leaves one noise within it."""
     return max(fit.left - len(fit.powers), 0.0) * fit.noise + FLOOR
 
 
 @kernel
-def _rival_count(sample: Sample, axes: int, fewer: Span, fit: Span, more: Span, price: float) -> int:
+def _rival_count(sample: Sample, axes: int, fewer: PlainFit, fit: PlainFit, more: PlainFit, price: float) -> int:
     """A count that came close, with one source fewer or with one split in two; or −1."""
     count, merit = len(fit.powers), tempered(sample, fit.cost)
     if not count:

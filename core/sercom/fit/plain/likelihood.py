@@ -11,14 +11,15 @@ import numpy as np
 
 from sercom.array.response import Response, respond_in_rows
 from sercom.fit.covariance.model import Sample
+from sercom.kernels.factors import whiten_in_place
 from sercom.kernels.jit import kernel
-from sercom.kernels.linalg import combine, inner, outer, product, whiten_in_place
+from sercom.kernels.linalg import combine, inner, outer, product
 from sercom.kernels.references import by_reference
 from sercom.kernels.vectors import row_dot
 from sercom.types import Complex, Real
 
 
-class Span(NamedTuple):
+class PlainFit(NamedTuple):
     places: Real
     powers: Real
     noise: float
@@ -38,7 +39,7 @@ class Span(NamedTuple):
 
 
 @kernel
-def evaluate(sample: Sample, response: Response, places: Real, powers: Real, noise: float) -> Span:
+def evaluate(sample: Sample, response: Response, places: Real, powers: Real, noise: float) -> PlainFit:
     """The cost is not finite where rounding has left the model singular."""
     waves, count, sensors = respond_in_rows(response, places), len(powers), len(sample.powers)
     width, is_short = len(waves), len(sample.root) > 0
@@ -66,7 +67,7 @@ def evaluate(sample: Sample, response: Response, places: Real, powers: Real, noi
     for k in range(count):
         left -= row_dot(seen, k, core, k, count).real
     cost = sample.snapshots * (log_determinant + left / noise)
-    return by_reference(Span(places, powers, noise, cost, left / noise, waves, gram, seen, whitener, core))
+    return by_reference(PlainFit(places, powers, noise, cost, left / noise, waves, gram, seen, whitener, core))
 
 
 @kernel
@@ -76,7 +77,7 @@ def total_power(sample: Sample) -> float:
 
 
 @kernel
-def score(sample: Sample, fit: Span) -> tuple[Real, Real]:
+def score(sample: Sample, fit: PlainFit) -> tuple[Real, Real]:
     """The gradient and the Fisher information."""
     count, width, powers, noise, snapshots = len(fit.powers), len(fit.gram), fit.powers, fit.noise, sample.snapshots
     gram, core, turned = fit.gram, fit.core, len(fit.gram) - len(fit.powers)
@@ -134,7 +135,7 @@ def times_covariance(sample: Sample, rows: Complex) -> Complex:
 
 
 @kernel
-def probes(sample: Sample, fit: Span) -> tuple[Complex, Complex]:
+def probes(sample: Sample, fit: PlainFit) -> tuple[Complex, Complex]:
     """Fᴴ and (2 R̂F − F FᴴR̂F)ᴴ, where F Fᴴ = A C Aᴴ. Any wave's `excess` follows from its products with these."""
     factor = product(fit.whitener, fit.waves)
     pulled = times_covariance(sample, factor)
