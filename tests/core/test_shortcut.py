@@ -1,6 +1,7 @@
 """A batch's stacks against the pipeline, which takes the same items one at a time."""
 
 import dataclasses
+import gc
 
 import numpy as np
 import pytest
@@ -175,3 +176,13 @@ def test_a_given_noise_of_zero_gives_no_ratio_to_it(alone):
     )
     assert {source.snr_db for result in results for source in result.sources} == {None}
     assert len(alone) <= 6
+
+
+@pytest.mark.parametrize("is_on", [False, True])
+def test_a_batch_leaves_the_garbage_collector_as_it_was(is_on):
+    (gc.enable if is_on else gc.disable)()
+    try:
+        sercom.estimate_batch(sercom.ula(8), snapshots=stack(ONE, 64))
+        assert gc.isenabled() == is_on
+    finally:
+        gc.enable()

@@ -1,10 +1,12 @@
 """The results of a whole stack, made a field at a time. Each is what `reply.py` makes of a plain item."""
 
 import collections
+import contextlib
 import dataclasses
+import gc
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -36,6 +38,19 @@ class Found(NamedTuple):
     rivals: Indices
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Results hold no cycles, but thousands made at once set off collections of the whole heap, which take longer."""
+    if is_on := gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if is_on:
+            gc.enable()
+
+
+@_uncollected()
 def results_of(
     settings: Settings,
     steering: Steering,
